@@ -1,0 +1,1 @@
+"""One file a system: how it encodes an hour, learns and predicts."""

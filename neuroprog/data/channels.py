@@ -1,0 +1,32 @@
+"""Electrode names and voltage units, from the many ways in which they are written."""
+
+import re
+from functools import lru_cache
+
+CHANNELS = (
+    *("Fp1", "Fp2", "F7", "F8", "F3", "F4", "T3", "T4", "C3", "C4"),
+    *("T5", "T6", "P3", "P4", "O1", "O2", "Fz", "Cz", "Pz"),
+)
+EXTRA_CHANNELS = ("Fpz", "Oz", "F9")  # in some I-CARE records; no default recipe uses them
+
+_NAMES = {name.lower(): name for name in CHANNELS + EXTRA_CHANNELS}
+_NAMES |= {"t7": "T3", "t8": "T4", "p7": "T5", "p8": "T6"}  # the 10-10 system's names
+_LABEL = re.compile(
+    r"(?:eeg[\s_:-]*)?(?P<electrode>[a-z]+\d*)"
+    r"(?:[\s_:-]+(?:ref\d?|le|ar|av|avg|car|g2|[am][12]|a1\+?a2|m1\+?m2))?\.*"
+)
+# The Challenge's `nu`, and no unit at all, are taken as microvolts.
+_MICROVOLTS = {"": 1.0, "nu": 1.0, "uv": 1.0, "\u00b5v": 1.0, "\u03bcv": 1.0, "microvolt": 1.0}
+_MICROVOLTS |= {"nv": 1e-3, "mv": 1e3, "millivolt": 1e3, "v": 1e6, "volt": 1e6}
+
+
+@lru_cache(maxsize=4096)
+def canonical_name(label: str) -> str | None:
+    """`EEG FP1-REF` -> `Fp1`. None for a bipolar derivation, or for what is no 10-20 electrode."""
+    match = _LABEL.fullmatch(label.strip().lower())
+    return _NAMES.get(match["electrode"]) if match else None
+
+
+def microvolts_per(unit: str) -> float | None:
+    """How many microvolts one `unit` is; None if it is no voltage."""
+    return _MICROVOLTS.get(unit.strip().lower().removesuffix("s"))

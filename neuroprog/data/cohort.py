@@ -1,0 +1,145 @@
+"""Patients, and the data folder that holds them."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from neuroprog.data.clinical import CLINICAL_FIELDS, Clinical, PatientFile, parse_patient_file
+from neuroprog.data.eeg import Eeg, find_eeg
+from neuroprog.data.hours import Hour
+from neuroprog.data.text import Fields, read_text, same_name
+from neuroprog.runtime.errors import FileError, describe
+from neuroprog.runtime.files import PathLike
+from neuroprog.runtime.messages import Problem, listed, report
+from neuroprog.runtime.terminal import progress
+
+UNKNOWN_HOSPITAL = "unknown"
+LEVELS_SEARCHED = 5  # a download by wget puts the patients this far down
+
+
+@dataclass(frozen=True)
+class Patient:
+    id: str
+    path: Path  # of the patient file
+    hospital: str
+    clinical: Clinical
+    poor: bool | None
+    cpc: int | None
+    eeg: Eeg
+    readable: bool  # the patient file, that is
+    file_problem: Problem | None
+
+    @property
+    def problems(self) -> list[Problem]:
+        return [*filter(None, [self.file_problem]), *self.eeg.problems]
+
+    def hours_before(self, horizon: int) -> list[Hour]:
+        return [hour for hour in self.eeg.hours if hour.index < horizon]
+
+
+def read_patient(data: PathLike, patient_id: str, *, eeg: bool = True) -> Patient:
+    """Whatever can be read of a patient. It neither raises nor warns: see `Patient.problems`."""
+    folder = Path(data).absolute() / patient_id
+    path = own_text_file(folder) or folder / f"{patient_id}.txt"
+    content, problem, readable = PatientFile(), None, True
+    try:
+        fields = Fields(read_text(path))
+        content = parse_patient_file(fields, patient_id)
+        notes = [f"{'; '.join(fields.faults)}; ignoring that"] if fields.faults else []
+        if absent := [name for name in CLINICAL_FIELDS if name not in fields]:
+            notes.append(f"has no line for {listed(absent, 6)}; taken as missing")
+        if notes:
+            problem = Problem(path, "; ".join(notes), fault=bool(fields.faults))
+    except (FileError, ValueError) as error:
+        problem = Problem(path, f"{describe(error)}; all its values are taken as missing")
+        readable = False
+    return Patient(
+        id=patient_id,
+        path=path,
+        hospital=content.hospital or UNKNOWN_HOSPITAL,
+        clinical=content.clinical,
+        poor=content.poor,
+        cpc=content.cpc,
+        eeg=find_eeg(folder) if eeg else Eeg(),
+        readable=readable,
+        file_problem=problem,
+    )
+
+
+def read_cohort(data: PathLike, *, eeg: bool = True) -> list[Patient]:
+    """Every patient in sorted order, with one warning for each file that has a problem."""
+    patient_ids, problems = find_patients(data)
+    report(problems)
+    patients = []
+    with progress("Reading headers" if eeg else "", len(patient_ids)) as advance:
+        for patient_id in patient_ids:
+            patients.append(read_patient(data, patient_id, eeg=eeg))
+            report(patients[-1].problems)
+            advance()
+    return patients
+
+
+def hospital_names(patients: list[Patient]) -> list[str]:
+    """Each patient's hospital, with `a` and `A` spelled as one."""
+    spellings: dict[str, str] = {}
+    for name in sorted({patient.hospital for patient in patients}):
+        spellings.setdefault(name.casefold(), name)
+    return [spellings[patient.hospital.casefold()] for patient in patients]
+
+
+def find_patients(data: PathLike) -> tuple[list[str], list[Problem]]:
+    """Sorted patient ids, and the folders that have records but no patient file."""
+    root = Path(data)
+    if not root.is_dir():
+        raise FileError(root, "is not a folder" if root.exists() else "no such folder")
+    patient_ids, problems = [], []
+    for folder in _subfolders(root):
+        if own_text_file(folder):
+            patient_ids.append(folder.name)
+        elif not os.access(folder, os.R_OK | os.X_OK):
+            problems.append(Problem(folder, "permission denied; the folder is skipped"))
+        elif any(name.lower().endswith((".hea", ".mat")) for name in _names(folder)):
+            problems.append(
+                Problem(folder / f"{folder.name}.txt", "is absent; the folder is skipped")
+            )
+    if not patient_ids:
+        raise FileError(root, _why_no_patients(root))
+    if any(
+        name.startswith("ICARE_") and (root / name / f"{name}.tsv").exists() for name in patient_ids
+    ):
+        raise FileError(
+            root, "has the layout of I-CARE release 1.0, which is not supported; use release 2.1"
+        )
+    return patient_ids, problems
+
+
+def own_text_file(folder: Path) -> Path | None:
+    """The `.txt` of the folder's own name, which makes the folder a patient."""
+    path = folder / f"{folder.name}.txt"
+    if os.path.lexists(path):
+        return path
+    wanted = same_name(path.name)
+    return next((folder / name for name in _names(folder) if same_name(name) == wanted), None)
+
+
+def _names(folder: Path) -> list[str]:
+    try:
+        return sorted(name for name in os.listdir(folder) if not name.startswith("."))
+    except (OSError, ValueError):
+        return []
+
+
+def _subfolders(folder: Path) -> list[Path]:
+    return [folder / name for name in _names(folder) if os.path.isdir(folder / name)]
+
+
+def _why_no_patients(root: Path) -> str:
+    if own_text_file(root.resolve()):
+        return f"is one patient's folder, one level too low; use {root.resolve().parent}"
+    level = _subfolders(root)
+    for depth in range(1, LEVELS_SEARCHED + 1):
+        level = [child for folder in level[:50] for child in _subfolders(folder)]
+        if found := next(filter(own_text_file, level), None):
+            levels = "one level" if depth == 1 else f"{depth} levels"
+            return f"is {levels} too high; the patients are in {found.parent}"
+    return "holds no patients; each needs a folder with a .txt of its own name, as 0284/0284.txt"

@@ -1,0 +1,129 @@
+"""Finding a patient's EEG records. A damaged one costs only itself."""
+
+import math
+import os
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from neuroprog.data import limits
+from neuroprog.data.channels import canonical_name
+from neuroprog.data.header import Header
+from neuroprog.data.hours import HOUR_S, Hour, Window, cut_into_hours
+from neuroprog.data.record import Record, open_record, read_header, scaling_fault
+from neuroprog.data.text import same_name
+from neuroprog.runtime.errors import FileError, describe
+from neuroprog.runtime.messages import Problem, listed
+
+OVERLAP_TOLERANCE_S = 1  # start times are rounded to the second
+
+_HOUR_IN_NAME = re.compile(r"_\d+_(\d{1,4})_eeg$", re.IGNORECASE | re.ASCII)
+
+
+@dataclass(frozen=True)
+class Eeg:
+    hours: tuple[Hour, ...] = ()
+    problems: tuple[Problem, ...] = ()
+    records: int = 0
+    unreadable_records: int = 0
+
+
+def find_eeg(folder: Path) -> Eeg:
+    """Read the headers and file sizes of the EEG records in a patient's folder."""
+    try:
+        names = sorted(name for name in os.listdir(folder) if not name.startswith("."))
+    except OSError as error:
+        return Eeg(problems=(Problem(folder, describe(error)),))
+    headers = [name for name in names if name.lower().endswith("_eeg.hea")]
+    if len(headers) > limits.MAX_RECORDS_PER_PATIENT:
+        cause = f"has more EEG records than the limit of {limits.MAX_RECORDS_PER_PATIENT:,}"
+        return Eeg((), (Problem(folder, f"{cause}; none is used"),), len(headers), len(headers))
+
+    windows: list[Window] = []
+    problems: list[Problem] = []
+    for name in headers:
+        try:
+            windows.append(_open_window(folder / name, problems))
+        except FileError as error:
+            problems.append(Problem(error.path, f"{error.cause}; the record is skipped"))
+    described = {same_name(name[:-4]) for name in headers}
+    described |= {same_name(window.record.signal_path.stem) for window in windows}
+    orphans = [
+        name
+        for name in names
+        if name.lower().endswith("_eeg.mat") and same_name(name[:-4]) not in described
+    ]
+    problems += [Problem(folder / name, "has no header; the record is skipped") for name in orphans]
+    hours = cut_into_hours(_without_overlaps(windows, problems))
+    records = len(headers) + len(orphans)
+    return Eeg(hours, _one_a_file(problems), records, records - len(windows))
+
+
+def _open_window(path: Path, problems: list[Problem]) -> Window:
+    header = read_header(path)
+    record, signal_problems = open_record(path, header)
+    faults = list(header.faults)
+    columns = _eeg_columns(header, record, faults)
+    if not columns:
+        labels = listed(signal.label for signal in header.signals)
+        raise FileError(path, "; ".join(faults) or f"has no 10-20 electrode, only {labels}")
+    start = _start(path, header, record, faults)
+    problems += signal_problems + [Problem(path, fault) for fault in faults]
+    return Window(record, columns, header.mains, start, 0, record.samples)
+
+
+def _eeg_columns(header: Header, record: Record, faults: list[str]) -> dict[str, int]:
+    names = [canonical_name(signal.label) for signal in header.signals]
+    counts = Counter(names)
+    columns: dict[str, int] = {}
+    left_out: dict[str, list[str]] = {}
+    for column, (name, signal) in enumerate(zip(names, header.signals, strict=True)):
+        if name is None:
+            continue
+        if counts[name] > 1:
+            left_out.setdefault(f"duplicate channel {name}", []).append(signal.label)
+        elif math.isnan(record.scales[column]):
+            left_out.setdefault(str(scaling_fault(signal)), []).append(signal.label)
+        else:
+            columns[name] = column
+    faults += [f"{cause}: leaving out {listed(labels)}" for cause, labels in left_out.items()]
+    return columns
+
+
+def _start(path: Path, header: Header, record: Record, faults: list[str]) -> float:
+    seconds = record.samples / record.rate
+    if header.start is not None:
+        if header.end is not None and header.end < header.start - OVERLAP_TOLERANCE_S:
+            faults.append("End time lies before Start time; using Start time")
+        return header.start
+    if header.end is not None:
+        faults.append("has no usable Start time; counting back from End time")
+        return max(header.end + 1 - seconds, 0)
+    hour = _HOUR_IN_NAME.search(path.stem)
+    if hour is None:
+        raise FileError(path, "; ".join([*faults, "has no usable Start time"]))
+    faults.append(f"has no usable Start time; taking hour {int(hour[1])} from the file's name")
+    return int(hour[1]) * HOUR_S
+
+
+def _without_overlaps(windows: list[Window], problems: list[Problem]) -> list[Window]:
+    """The record that starts first wins, so a later one never changes an earlier horizon."""
+    kept: list[Window] = []
+    for window in sorted(windows, key=lambda window: window.start):
+        if kept and window.start < kept[-1].end:
+            overlap = min(kept[-1].end, window.end) - window.start
+            if overlap > OVERLAP_TOLERANCE_S:
+                cause = f"overlaps {kept[-1].record.header_path.name} by {overlap:.0f} s"
+                problems.append(Problem(window.record.header_path, f"{cause}; skipping that part"))
+            window = window.between(kept[-1].end, window.end)
+        if window.samples:
+            kept.append(window)
+    return kept
+
+
+def _one_a_file(problems: list[Problem]) -> tuple[Problem, ...]:
+    causes: dict[Path, list[str]] = {}
+    for problem in problems:
+        causes.setdefault(problem.path, []).append(problem.cause)
+    return tuple(Problem(path, "; ".join(found)) for path, found in causes.items())

@@ -1,0 +1,134 @@
+"""WFDB headers of both releases.
+
+The `wfdb` package's parser is not used here: it reads ASCII only, reports mV where there is no
+unit, replaces a zero gain by 200, and would take most of the time of a run with a warm cache.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from neuroprog.data import limits
+from neuroprog.data.text import Fields, parse_number
+from neuroprog.runtime.messages import quoted
+
+MAX_LINE_LENGTH = 1000
+
+_RECORD_LINE = re.compile(
+    r".*?\S\s+(?P<signals>\d{1,9})\s+(?P<rate>[^\s/]+)(?:/\S+)?"
+    r"(?:\s+(?P<samples>\d{1,30})(?:[.,]0+)?)?(?:\s+\d+:\S+(?:\s+\S+)?)?",
+    re.ASCII,
+)
+_SIGNAL_LINE = re.compile(
+    r"(?P<file>.*?\.[A-Za-z]\w*)\s+(?P<format>\d{1,4}(?:[x:+]\d{1,9})*)(?:\s+(?P<rest>.*))?",
+    re.ASCII,
+)
+_FORMAT = re.compile(r"(\d+)(?:x1)?(?::0)?(?:\+(\d+))?")
+_SCALING = re.compile(
+    r"(?P<gain>[^\s(/]+)(?:\((?P<baseline>[^\s)]+)\))?(?:/(?P<unit>\S*))?"
+    r"\s+\S+\s+(?P<zero>\S+)\s+(?P<first>\S+)\s+(?P<checksum>\S+)\s+\S+\s+(?P<label>.+)"
+)
+_TIME = re.compile(r"(\d{1,9}):([0-5]?\d):([0-5]?\d(?:[.,]\d+)?)", re.ASCII)
+
+
+class Signal(NamedTuple):
+    """One channel: physical value = (digital - baseline) / gain. What is unreadable is NaN."""
+
+    label: str
+    gain: float
+    baseline: float
+    unit: str
+    first_value: float
+    checksum: float
+
+
+@dataclass(frozen=True)
+class Header:
+    rate: float
+    samples: int | None
+    signal_file: str
+    sample_format: int
+    byte_offset: int
+    signals: tuple[Signal, ...]
+    start: float | None  # seconds from ROSC
+    end: float | None  # the last second included
+    mains: float | None  # Hz
+    faults: tuple[str, ...]  # in the comments, which do not keep the samples from being read
+
+
+def parse_header(text: str) -> Header:
+    """A ValueError says why the text is no usable header."""
+    lines = [line for line in map(str.strip, text.split("\n")) if line]
+    body = [line for line in lines if not line.startswith("#")]
+    if any(len(line) > MAX_LINE_LENGTH for line in body):
+        raise ValueError(f"has a line longer than the limit of {MAX_LINE_LENGTH} characters")
+    matches = [_SIGNAL_LINE.fullmatch(line) for line in body]
+    signal_lines = [match for match in matches if match]
+    if not signal_lines:
+        raise ValueError("is no complete WFDB header: it has no signal lines")
+    # Whatever stands above the record line is a title.
+    above = body[: matches.index(signal_lines[0])]
+    record = _RECORD_LINE.fullmatch(above[-1]) if above else None
+    if record is None:
+        raise ValueError("has no record line of the form 'name signals rate samples'")
+    count = int(record["signals"])
+    if count > limits.MAX_CHANNELS:
+        raise ValueError(f"has {count} channels, over the limit of {limits.MAX_CHANNELS}")
+    if count != len(signal_lines):
+        raise ValueError(f"announces {count} signals but describes {len(signal_lines)}")
+    try:
+        rate = parse_number(record["rate"], limits.MIN_RATE_HZ, limits.MAX_RATE_HZ)
+    except ValueError as error:
+        raise ValueError(f"sampling rate: {error}") from None
+    if len({(line["file"].lower(), line["format"]) for line in signal_lines}) > 1:
+        raise ValueError("names several signal files or sample formats, which is not supported")
+    layout = _FORMAT.fullmatch(signal_lines[0]["format"])
+    if layout is None:
+        raise ValueError("has skewed or oversampled signals, which is not supported")
+
+    comments = Fields("\n".join(line.lstrip("# \t") for line in lines if line.startswith("#")))
+    return Header(
+        rate=rate,
+        samples=int(record["samples"] or 0) or None,
+        signal_file=signal_lines[0]["file"],
+        sample_format=int(layout[1]),
+        byte_offset=int(layout[2] or 0),
+        signals=tuple(_parse_signal(line) for line in signal_lines),
+        start=comments.get("Start time", parse_time),
+        end=comments.get("End time", parse_time),
+        mains=comments.get("Utility frequency", _parse_mains),
+        faults=tuple(comments.faults),
+    )
+
+
+def parse_time(text: str) -> float:
+    """`H:MM:SS` -> seconds; the hours go on past 24."""
+    match = _TIME.fullmatch(text.replace(" ", ""))
+    if match is None:
+        raise ValueError(f"{quoted(text)} is not of the form H:MM:SS")
+    if int(match[1]) > limits.MAX_START_HOURS:
+        raise ValueError(f"{quoted(text)} is past the limit of {limits.MAX_START_HOURS:,} hours")
+    return int(match[1]) * 3600 + int(match[2]) * 60 + float(match[3].replace(",", "."))
+
+
+def _parse_mains(text: str) -> float:
+    return parse_number(text.lower().removesuffix("hz"), 45, 65)
+
+
+def _parse_signal(line: re.Match[str]) -> Signal:
+    fields = _SCALING.fullmatch(line["rest"] or "")
+    if fields is None:
+        raise ValueError(f"has an incomplete signal line, {quoted(line[0], 100)}")
+    gain, baseline, unit, zero, first, checksum, label = fields.groups()
+    # Release 2.0 has no baseline in brackets; WFDB then takes the ADC zero.
+    offset = _number(baseline or zero)
+    return Signal(label, _number(gain), offset, unit or "", _number(first), _number(checksum))
+
+
+def _number(text: str) -> float:
+    # A header has no thousands separators, so a comma can only be a decimal one.
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return math.nan

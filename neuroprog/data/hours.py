@@ -1,0 +1,113 @@
+"""A patient's EEG on the time line from ROSC, cut into hours that are read lazily."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from neuroprog.data.record import Record
+from neuroprog.runtime.arrays import Floats
+
+HOUR_S = 3600
+HORIZONS = (12, 24, 48, 72)  # hours from ROSC at which the Challenge is scored
+LAST_HORIZON = HORIZONS[-1]  # models use no later EEG
+MIN_SIGNAL_S = 10  # less is too little for any system
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Window:
+    """An unbroken span of one record. Nothing is read until `read` is called."""
+
+    record: Record
+    columns: Mapping[str, int]  # canonical channel name -> column of the signal file
+    mains: float | None  # Hz
+    record_start: float  # seconds from ROSC
+    first: int
+    samples: int
+
+    @property
+    def rate(self) -> float:
+        return self.record.rate
+
+    @property
+    def start(self) -> float:
+        """Seconds from ROSC."""
+        return self.record_start + self.first / self.rate
+
+    @property
+    def seconds(self) -> float:
+        return self.samples / self.rate
+
+    @property
+    def end(self) -> float:
+        return self.start + self.seconds
+
+    def read(self, channels: Sequence[str]) -> Floats:
+        """(channels, samples) float32 in µV; absent channels and invalid samples are NaN."""
+        columns = [self.columns.get(name) for name in channels]
+        return self.record.read(columns, self.first, self.samples)
+
+    def between(self, start: float, end: float) -> "Window":
+        """The part within two times from ROSC, which may be empty."""
+        first, last = (
+            min(max(math.ceil((time - self.start) * self.rate - 1e-4), 0), self.samples)
+            for time in (start, end)
+        )
+        return replace(self, first=self.first + first, samples=max(last - first, 0))
+
+    def nearest(self, start: float, seconds: float) -> "Window":
+        """The part of that length which begins nearest to `start`; all, if there is no more."""
+        samples = min(round(seconds * self.rate), self.samples)
+        first = min(max(round((start - self.start) * self.rate), 0), self.samples - samples)
+        return replace(self, first=self.first + first, samples=samples)
+
+    def tiles(self, seconds: float) -> list["Window"]:
+        """Consecutive parts of that length, without the remainder; all, if there is no more."""
+        count = max(int(self.seconds / seconds + 1e-6), 1)
+        return [self.nearest(self.start + index * seconds, seconds) for index in range(count)]
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Hour:
+    """One hour from ROSC: one window for each record in it, in order and without overlap."""
+
+    index: int
+    windows: tuple[Window, ...]
+
+    @property
+    def start(self) -> float:
+        return self.index * HOUR_S
+
+    @property
+    def seconds(self) -> float:
+        return sum(window.seconds for window in self.windows)
+
+    def usable_windows(self) -> list[Window]:
+        return [window for window in self.windows if window.seconds >= MIN_SIGNAL_S]
+
+    def identity(self) -> list[object]:
+        """Everything that decides what reading this hour gives, but not where the folder is."""
+        return [
+            (
+                (window.record.signal_path.name, window.record.modified_ns, window.record.samples),
+                (window.record.sample_format, window.record.byte_offset, window.rate, window.mains),
+                (window.record.scales.tobytes().hex(), window.record.baselines.tobytes().hex()),
+                (window.record_start, window.first, window.samples, list(window.columns.items())),
+            )
+            for window in self.windows
+        ]
+
+
+def cut_into_hours(windows: Iterable[Window]) -> tuple[Hour, ...]:
+    """Hours in order. A record across a full hour is split, so no hour sees a later one."""
+    parts: dict[int, list[Window]] = {}
+    for window in windows:
+        for index, part in _by_hour(window):
+            parts.setdefault(index, []).append(part)
+    return tuple(Hour(index, tuple(parts[index])) for index in sorted(parts))
+
+
+def _by_hour(window: Window) -> Iterator[tuple[int, Window]]:
+    for index in range(int(window.start // HOUR_S), math.ceil(window.end / HOUR_S)):
+        part = window.between(index * HOUR_S, (index + 1) * HOUR_S)
+        if part.samples:
+            yield index, part

@@ -1,0 +1,63 @@
+"""The Challenge's output files, `OUTPUTS/ID/ID.txt`."""
+
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from neuroprog.data.clinical import check_patient_id, outcome_name, parse_outcome
+from neuroprog.data.cohort import own_text_file
+from neuroprog.data.text import Fields, parse_number, read_text
+from neuroprog.runtime.errors import FileError
+from neuroprog.runtime.files import write_text
+
+DECIMALS = 3  # all that the scorer sees
+
+
+class Output(NamedTuple):
+    outcome: int  # 0 for Good, 1 for Poor
+    probability: float  # of Poor
+    cpc: float
+
+
+def format_output(patient_id: str, output: Output) -> str:
+    return (
+        f"Patient: {patient_id}\n"
+        f"Outcome: {outcome_name(bool(output.outcome))}\n"
+        f"Outcome Probability: {output.probability:.{DECIMALS}f}\n"
+        f"CPC: {output.cpc:.{DECIMALS}f}\n"
+    )
+
+
+def write_output(outputs: Path, patient_id: str, output: Output) -> None:
+    write_text(outputs / patient_id / f"{patient_id}.txt", format_output(patient_id, output))
+
+
+def refuse_to_overwrite_data(data: Path, outputs: Path, patient_ids: list[str]) -> None:
+    """Output files have the names of patient files, so a slip of the hand could destroy labels."""
+    for patient_id in patient_ids:
+        path = outputs / patient_id / f"{patient_id}.txt"
+        try:
+            fields = Fields(read_text(path))
+        except FileError:
+            fields = Fields("")
+        if outputs.resolve() == data.resolve() or "Hospital" in fields or "Age" in fields:
+            raise FileError(path, "is a patient file; choose another folder for the outputs")
+
+
+def read_output(outputs: Path, patient_id: str) -> Output:
+    """A FileError names a file that is missing or malformed."""
+    path = own_text_file(outputs / patient_id)
+    if path is None:
+        raise FileError(outputs / patient_id / f"{patient_id}.txt", "the output file is missing")
+    fields = Fields(read_text(path))
+    check_patient_id(fields, patient_id)
+    poor = fields.get("Outcome", parse_outcome)
+    probability = fields.get("Outcome Probability", partial(parse_number, low=0, high=1))
+    # Other entries' regressors stray outside 1 to 5, and the official scorer accepts that.
+    cpc = fields.get("CPC", partial(parse_number, low=-100, high=100))
+    if fields.faults:
+        raise FileError(path, "; ".join(fields.faults))
+    if poor is None or probability is None or cpc is None:
+        name = "Outcome" if poor is None else "CPC" if cpc is None else "Outcome Probability"
+        raise FileError(path, f"has no value for {name}")
+    return Output(int(poor), probability, cpc)

@@ -1,0 +1,84 @@
+"""Writing WFDB records as release 2.1 does."""
+
+import math
+import struct
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from neuroprog.data.hours import HOUR_S
+from neuroprog.data.record import MATLAB_INT16
+from neuroprog.runtime.arrays import Floats
+from neuroprog.runtime.files import replacing, write_text
+
+INVALID = -32768
+FULL_SCALE = 32500  # leaves room for the rounding of the baseline
+MAX_GAIN = 10_000.0  # steps a µV; finer would only describe rounding noise
+MAX_BASELINE = 2**23  # float32 subtracts it exactly
+
+
+def write_record(
+    folder: Path,
+    segment: int,
+    blocks: Callable[[], Iterable[Floats]],
+    channels: Sequence[str],
+    rate: float,
+    start: int,
+    *,
+    mains: int | None = None,
+    unit: str = "nu",
+    group: str = "EEG",
+) -> Path:
+    """Write `folder/ID_segment_hour_group.hea` and its `.mat`; return the header's path.
+
+    `blocks()` yields (channels, samples) arrays in µV, with NaN for invalid samples. It is
+    called twice, first to find the range, so a long record need not fit in memory.
+    `start` is in seconds from ROSC.
+    """
+    name = f"{folder.name}_{segment:03d}_{start // HOUR_S:03d}_{group}"
+    gains, baselines, samples = _scaling(blocks(), len(channels))
+    sums = np.zeros(len(channels), np.int64)
+    first_values = None
+    with (
+        replacing(folder / f"{name}.mat", durable=False) as temporary,
+        temporary.open("wb") as file,
+    ):
+        file.write(struct.pack("<5i4s", MATLAB_INT16, len(channels), samples, 0, 4, b"val"))
+        for block in blocks():
+            scaled = np.rint(block * gains[:, None] + baselines[:, None])
+            digital = np.where(np.isfinite(scaled), scaled, INVALID).astype("<i2")
+            file.write(digital.T.tobytes())
+            sums += digital.sum(axis=1, dtype=np.int64)
+            first_values = digital[:, 0] if first_values is None else first_values
+    if first_values is None:
+        raise ValueError("a record needs at least one sample")
+
+    lines = [f"{name} {len(channels)} {rate:.12g} {samples}"]
+    for row in zip(gains, baselines, first_values, sums.astype(np.int16), channels, strict=True):
+        gain, baseline, first, checksum, channel = row
+        scaling = f"{float(gain)!r}({int(baseline)})/{unit}"
+        lines.append(f"{name}.mat 16+24 {scaling} 16 0 {first} {checksum} 0 {channel}")
+    if mains:
+        lines.append(f"#Utility frequency: {mains}")
+    end = start + math.ceil(samples / rate - 1e-6) - 1
+    lines += [f"#Start time: {format_time(start)}", f"#End time: {format_time(end)}"]
+    write_text(folder / f"{name}.hea", "\n".join(lines) + "\n", durable=False)
+    return folder / f"{name}.hea"
+
+
+def format_time(seconds: int) -> str:
+    return f"{seconds // HOUR_S}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
+
+
+def _scaling(blocks: Iterable[Floats], channels: int) -> tuple[Floats, Floats, int]:
+    """Gains and baselines that spread each channel over int16, and the number of samples."""
+    low, high, samples = np.full(channels, np.nan), np.full(channels, np.nan), 0
+    for block in blocks:
+        low = np.fmin(low, np.fmin.reduce(block, axis=1))
+        high = np.fmax(high, np.fmax.reduce(block, axis=1))
+        samples += block.shape[1]
+    middle, reach = np.nan_to_num((high + low) / 2), np.nan_to_num((high - low) / 2)
+    steps = [reach / FULL_SCALE, abs(middle) / MAX_BASELINE, np.full(channels, 1 / MAX_GAIN)]
+    gains = 1 / np.max(steps, axis=0)
+    return gains, np.rint(-middle * gains), samples

@@ -1,0 +1,85 @@
+"""Band-pass filtering and resampling, done together by one FFT."""
+
+import math
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from neuroprog.runtime.arrays import Floats
+
+Band = tuple[float, float]
+
+BUTTERWORTH_ORDER = 4
+END_LEVEL_S = 0.1  # whole cycles of both 50 and 60 Hz mains
+SETTLING_CYCLES = 2  # of the lower cut-off; the filter's ringing is then under 1 %
+
+
+def settling_seconds(band: Band | None) -> float:
+    """How much signal on either side of a window affects its filtered samples."""
+    return math.ceil(SETTLING_CYCLES / band[0]) if band else 1
+
+
+def resample_band(
+    signals: Floats,
+    rate: float,
+    new_rate: float,
+    band: Band | None = None,
+    pad_s: float | None = None,
+) -> Floats:
+    """(channels, samples) at `rate` -> float32 at `new_rate`. The input is overwritten.
+
+    The gain is that of a fourth-order Butterworth band-pass run forwards and backwards.
+    `pad_s` keeps the two ends from ringing into each other; by default it is the settling time.
+    """
+    samples = signals.shape[-1]
+    ratio = Fraction(new_rate / rate).limit_denominator(2048)
+    padded = samples + rate * (settling_seconds(band) if pad_s is None else pad_s)
+    periods = fft.next_fast_len(math.ceil(padded / ratio.denominator), real=True)
+    size, new_size = periods * ratio.denominator, periods * ratio.numerator
+    new_samples = max(round(samples * ratio), 1)
+
+    # With the line between its ends removed, a signal joins the padding without a step.
+    edge = max(round(END_LEVEL_S * rate), 1)
+    first, last = (end.mean(-1, keepdims=True) for end in (signals[:, :edge], signals[:, -edge:]))
+    signals -= first
+    signals -= (last - first) * _ramp(samples)
+
+    bins = min(size, new_size) // 2 + 1
+    spectrum = fft.rfft(signals, size)[:, :bins]
+    spectrum *= _gain(bins, rate / size, new_rate, band, new_size / size)
+    result: Floats = fft.irfft(spectrum, new_size)[:, :new_samples].astype(np.float32, copy=False)
+    if band is None:
+        result += first + (last - first) * _ramp(new_samples)
+    return result
+
+
+def fill_invalid(signals: Floats) -> Floats:
+    """Bridge NaN samples by straight lines, in place. A channel of nothing else becomes zero."""
+    for row in np.flatnonzero(np.isnan(signals.max(axis=-1))):
+        invalid = np.isnan(signals[row])
+        valid = np.flatnonzero(~invalid)
+        signals[row, invalid] = (
+            np.interp(np.flatnonzero(invalid), valid, signals[row, valid]) if valid.size else 0
+        )
+    return signals
+
+
+@lru_cache(maxsize=8)
+def _ramp(samples: int) -> Floats:
+    return np.linspace(0, 1, samples, dtype=np.float32)
+
+
+@lru_cache(maxsize=16)
+def _gain(bins: int, step_hz: float, rate: float, band: Band | None, scale: float) -> Floats:
+    """The squared magnitude of SciPy's digital Butterworth design at `rate`, times `scale`."""
+    if band is None:
+        return np.full(bins, scale, np.float32)
+    hertz = np.clip(np.arange(bins) * step_hz, 1e-9, rate / 2 - 1e-9)
+    warped = np.tan(np.pi * hertz / rate)
+    # An upper cut-off at or past the Nyquist frequency leaves a high-pass.
+    low, high = np.tan(np.pi * np.minimum(band, rate / 2 - 1e-6) / rate)
+    distance = (warped**2 - low * high) / (warped * (high - low))
+    gain: Floats = (scale / (1 + distance ** (2 * BUTTERWORTH_ORDER))).astype(np.float32)
+    return gain

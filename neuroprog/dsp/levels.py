@@ -1,0 +1,38 @@
+"""Telling live channels from dead ones, and scaling without blowing the dead ones up."""
+
+import numpy as np
+
+from neuroprog.runtime.arrays import Floats, Mask
+
+FLAT_SD_UV = 0.2  # below an amplifier's own noise, so even a suppressed brain is above it
+
+
+def deviation(signals: Floats) -> Floats:
+    """Standard deviation along the last axis, in fewer passes than NumPy's."""
+    centred = signals - signals.mean(axis=-1, keepdims=True)
+    result: Floats = np.sqrt(np.vecdot(centred, centred) / signals.shape[-1])
+    return result
+
+
+def is_live(signals: Floats) -> Mask:
+    """(..., samples) in µV -> (...,); False where the signal is flat or NaN."""
+    return deviation(signals) > FLAT_SD_UV
+
+
+def zscore(signals: Floats) -> Floats:
+    """Zero mean and unit variance along the last axis; flat and NaN signals become zeros."""
+    centred: Floats = signals - signals.mean(axis=-1, keepdims=True)
+    spread = np.sqrt(np.vecdot(centred, centred) / signals.shape[-1])
+    live = spread > FLAT_SD_UV
+    centred /= np.where(live, spread, 1)[..., None]
+    centred[~live] = 0
+    return centred
+
+
+def fit_length(signals: Floats, samples: int, *, repeat: bool) -> Floats:
+    """Cut to a length, or reach it with zeros or by mirroring the signal back and forth."""
+    missing = samples - signals.shape[-1]
+    if missing <= 0:
+        return signals[..., :samples]
+    widths = [(0, 0)] * (signals.ndim - 1) + [(0, missing)]
+    return np.pad(signals, widths, mode="reflect") if repeat else np.pad(signals, widths)

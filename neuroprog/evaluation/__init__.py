@@ -1,0 +1,1 @@
+"""Scores, horizons and cross-validation."""

@@ -1,0 +1,1 @@
+"""From backbones to a saved model that gives every patient a prognosis."""

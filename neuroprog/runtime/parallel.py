@@ -1,0 +1,129 @@
+"""Running independent jobs on this machine's cores, or on a Dask cluster."""
+
+import logging
+import os
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from functools import cache, partial
+from typing import Literal, TypeVar
+
+import joblib
+from threadpoolctl import ThreadpoolController
+
+from neuroprog.runtime.futures import in_order
+from neuroprog.runtime.messages import log
+from neuroprog.runtime.terminal import progress
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Workers = Literal["threads", "processes", "serial"]
+
+SCHEDULER_VARIABLE = "NEUROPROG_SCHEDULER"
+# Starting worker processes takes seconds; they repay that from about this much EEG.
+PROCESSES_FROM_SIGNAL_HOURS = 500
+
+_state = threading.local()
+
+
+def cores() -> int:
+    """The cores that the container grants, or `OMP_NUM_THREADS` if that is fewer."""
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return (
+        min(_granted_cores(), int(limit)) if limit.isdecimal() and int(limit) else _granted_cores()
+    )
+
+
+@cache
+def _granted_cores() -> int:
+    return int(joblib.cpu_count())
+
+
+def workers_for(signal_seconds: float) -> Workers:
+    """Threads start at once; processes scale further, as they share no interpreter lock."""
+    return "processes" if signal_seconds > PROCESSES_FROM_SIGNAL_HOURS * 3600 else "threads"
+
+
+def run_jobs(
+    job: Callable[[Item], Result],
+    items: Sequence[Item],
+    description: str = "",
+    workers: Workers = "threads",
+) -> Iterator[Result]:
+    """Yield `job(item)` in order: from the cluster if one is named, else from local `workers`."""
+    results: Generator[Result, None, None]
+    address = os.environ.get(SCHEDULER_VARIABLE, "").strip()
+    if address and not getattr(_state, "in_worker", False):
+        from neuroprog.runtime.cluster import map_on_cluster
+
+        results = _replaying(map_on_cluster(address, partial(_recording, job), items))
+    elif workers == "serial":
+        results = (job(item) for item in items)
+    elif workers == "processes" and cores() > 1:
+        # Without max_nbytes, joblib would pass large arrays through shared memory.
+        pool = joblib.Parallel(cores(), return_as="generator", max_nbytes=None, batch_size=1)
+        results = _replaying(pool(joblib.delayed(_recording)(job, item) for item in items))
+    else:
+        results = map_in_threads(job, items)
+    with progress(description, len(items)) as advance, closing(results):
+        for result in results:
+            advance()
+            yield result
+
+
+def map_in_threads(
+    job: Callable[[Item], Result], items: Iterable[Item]
+) -> Generator[Result, None, None]:
+    """Yield `job(item)` in order, a few items ahead. Within such a thread it is a plain loop."""
+    if cores() == 1 or getattr(_state, "in_thread", False):
+        yield from map(job, items)
+        return
+
+    def marked(item: Item) -> Result:
+        _state.in_thread = True
+        return job(item)
+
+    with _thread_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(cores()) as pool:
+        yield from in_order((pool.submit(marked, item) for item in items), ahead=2 * cores())
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+class _Recorder(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.records: list[logging.LogRecord] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.records.append(record)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[logging.LogRecord]]:
+    recorder = _Recorder()
+    log.addHandler(recorder)
+    try:
+        yield recorder.records
+    finally:
+        log.removeHandler(recorder)
+
+
+def _recording(job: Callable[[Item], Result], item: Item) -> tuple[Result, list[logging.LogRecord]]:
+    """Run a job in another process, and bring its warnings home."""
+    _state.in_worker = True
+    with recorded_warnings() as records:
+        return job(item), records
+
+
+def _replaying(
+    outcomes: Generator[tuple[Result, list[logging.LogRecord]], None, None],
+) -> Generator[Result, None, None]:
+    with closing(outcomes):
+        for result, records in outcomes:
+            for record in records:
+                log.handle(record)
+            yield result

@@ -1,0 +1,66 @@
+"""Frozen dataclasses of settings, checked on the way in from TOML or JSON."""
+
+import dataclasses
+import difflib
+import json
+from collections.abc import Callable
+from functools import cache
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BeforeValidator, ConfigDict, Field, Strict, TypeAdapter, ValidationError
+
+from neuroprog.runtime.messages import quoted
+
+Table = dict[str, Any]
+
+Count = Annotated[int, Field(ge=1, le=10**9)]
+CountOrZero = Annotated[int, Field(ge=0, le=10**9)]
+Positive = Annotated[float, Field(gt=0, le=1e9)]
+PositiveOrZero = Annotated[float, Field(ge=0, le=1e9)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Flag = Annotated[bool, Strict(False)]  # also 1, 0, "yes" and "no"
+AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """Base of every table in a recipe. Subclasses raise ValueError in `__post_init__`."""
+
+    __pydantic_config__ = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+Kind = TypeVar("Kind", bound=Settings)
+
+
+def from_table(kind: type[Kind], table: Table) -> Kind:
+    """Build settings; a ValueError names the first key that is unknown, absent or wrong."""
+    try:
+        settings: Kind = _adapter(kind).validate_json(json.dumps(table, default=str))
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = ".".join(str(part) for part in first["loc"])
+        if first["type"] in {"unexpected_keyword_argument", "extra_forbidden"}:
+            close = difflib.get_close_matches(key, _keys(kind), n=1, cutoff=0.5)
+            hint = f"; did you mean '{close[0]}'?" if close else ""
+            raise ValueError(f"unknown key {quoted(key)}{hint}") from None
+        cause = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        found = "" if isinstance(first["input"], dict) else f", not {quoted(str(first['input']))}"
+        raise ValueError(f"{key}: {cause}{found}" if key else cause) from None
+    return settings
+
+
+def to_table(settings: Settings) -> Table:
+    table: Table = json.loads(json.dumps(dataclasses.asdict(settings)))
+    return table
+
+
+_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
+
+
+def _keys(kind: Any, prefix: str = "") -> list[str]:
+    keys = []
+    for field in dataclasses.fields(kind):
+        keys.append(prefix + field.name)
+        if dataclasses.is_dataclass(field.type):
+            keys += _keys(field.type, f"{prefix}{field.name}.")
+    return keys

@@ -1,0 +1,134 @@
+"""The terminal: progress and warnings on standard error, tables on standard output."""
+
+import errno
+import logging
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from neuroprog.runtime.errors import NeuroprogError, describe
+from neuroprog.runtime.messages import counted, inform, listed, log, printable
+
+LOG_PROGRESS_EVERY_S = 60  # where there is no terminal to draw a bar on
+INTERRUPTED = 130  # the shell's status for Ctrl-C
+
+_stderr = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+_one_bar = threading.Lock()
+
+
+class _Printer(logging.Handler):
+    """Prints each warning once, and remembers which files they were about."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.warnings: set[str] = set()
+        self.paths: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if record.levelno < logging.WARNING:
+            _stderr.print(message)
+        elif message not in self.warnings:
+            self.warnings.add(message)
+            _stderr.print(f"Warning: {message}", style="yellow")
+        if path := getattr(record, "problem_path", None):
+            self.paths.add(path)
+
+
+@contextmanager
+def showing_messages(verbose: int = 1) -> Iterator[None]:
+    """Print warnings, and from `verbose` 1 notes and progress; close with a summary."""
+    if any(isinstance(handler, _Printer) for handler in log.handlers):
+        yield
+        return
+    printer, level = _Printer(), log.level
+    log.addHandler(printer)
+    log.setLevel(logging.INFO if verbose > 0 else logging.WARNING)
+    try:
+        yield
+    finally:
+        log.removeHandler(printer)
+        log.setLevel(level)
+        if printer.paths:
+            _stderr.print(f"Summary: {counted(len(printer.paths), 'file')} had problems.")
+
+
+@contextmanager
+def command(verbose: int = 1) -> Iterator[None]:
+    """Run a command: a user's mistake or a failing machine ends it with one line and a status."""
+    try:
+        with showing_messages(verbose):
+            yield
+    except BrokenPipeError:  # the reader of our output, such as `head`, has seen enough
+        sys.stdout = None
+        raise SystemExit(1) from None
+    except (NeuroprogError, OSError, MemoryError) as error:
+        _stderr.print(f"Error: {printable(_explain(error))}", style="red")
+        raise SystemExit(1) from None
+    except KeyboardInterrupt:
+        _stderr.print("Interrupted. Run the same command again to go on.")
+        raise SystemExit(INTERRUPTED) from None
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory. Use a smaller training.batch_size or a larger machine."
+    if not isinstance(error, OSError):
+        return str(error)
+    place = listed(name for name in (error.filename, error.filename2) if name)
+    cause = describe(error)
+    if error.errno in {errno.ENOSPC, errno.EDQUOT}:
+        cause = "the disk is full. Free some space and run the same command again."
+    return f"{place}: {cause}" if place else cause
+
+
+@contextmanager
+def progress(description: str, total: int, done: int = 0) -> Iterator[Callable[[], None]]:
+    """Yield a function to call after each of `total` steps. Only the outermost bar is shown."""
+    if not description or not log.isEnabledFor(logging.INFO) or not _one_bar.acquire(False):
+        yield lambda: None
+        return
+    try:
+        if _stderr.is_terminal:
+            columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())
+            with Progress(*columns, console=_stderr, redirect_stdout=False) as bar:
+                task = bar.add_task(description, total=total, completed=done)
+                yield lambda: bar.advance(task)
+        else:
+            yield _progress_in_lines(description, total, done)
+    finally:
+        _one_bar.release()
+
+
+def _progress_in_lines(description: str, total: int, done: int) -> Callable[[], None]:
+    told = time.monotonic()
+
+    def advance() -> None:
+        nonlocal done, told
+        done += 1
+        if done == total or time.monotonic() - told > LOG_PROGRESS_EVERY_S:
+            inform(f"{description}: {done}/{total}")
+            told = time.monotonic()
+
+    return advance
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> None:
+    """Print a table at its natural width: a cut or folded number would mislead."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for position, name in enumerate(header):
+        table.add_column(Text(printable(name)), justify="right" if position else "left")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    console = Console(width=10_000, highlight=False)
+    if title:
+        console.print(Text("\n" + printable(title), style="bold"))
+    console.print(table)

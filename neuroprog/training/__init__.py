@@ -1,0 +1,1 @@
+"""One training loop for all networks, with its losses, augmentations and devices."""
