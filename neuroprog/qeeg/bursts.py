@@ -1,0 +1,105 @@
+"""Bursts between generalised suppressions, and how alike they are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from neuroprog.qeeg.continuity import MIN_SUPPRESSION_S, seen_whole
+from neuroprog.qeeg.trace import RATE, Trace, Values, cover, runs, sliding
+from neuroprog.runtime.arrays import Floats, Integers, Mask
+
+MIN_BURST_S = 0.4  # half a second, less the tails under the limit; anything shorter is a discharge
+COMPARED_S = 0.5  # Hofmeijer 2014, as is the limit below
+IDENTICAL_ABOVE = 0.75
+MAX_LAG_S = 0.125  # forgives an onset that was found one wave early or late
+ONSET_SEARCH_S = 1.5
+ONSET_SLOPE_SHARE = 0.3
+MIN_BURSTS = 3  # two can be alike by chance
+NEIGHBOURS = 3  # a burst is compared with the next few, so a longer record changes nothing
+MAX_COMPARISONS = 40  # in a window; more would cost time and hardly move the mean
+MIN_RATIO_SHARE = 0.01  # of the time, in and out of suppression, for an amplitude ratio
+
+
+@dataclass(frozen=True, eq=False)
+class Bursts:
+    """Sample indices of the activity that follows each generalised suppression."""
+
+    starts: Integers
+    stops: Integers
+
+
+def find_bursts(trace: Trace, everywhere: Mask) -> Bursts:
+    """`everywhere` marks the generalised suppressions, (samples,)."""
+    width = round(MIN_SUPPRESSION_S * RATE)
+    pauses = cover(sliding(np.logical_and, everywhere, width), width)
+    starts, stops = runs(np.repeat(trace.accepted.any(axis=0), RATE) & ~pauses)
+    real = (starts > 0) & pauses[starts - 1] & (stops - starts >= MIN_BURST_S * RATE)
+    return Bursts(starts[real], stops[real])
+
+
+def burst_features(trace: Trace, suppressed: Mask, bursts: Bursts) -> Values:
+    values = {"burst_rate": len(bursts.starts) * 60 / trace.observed_s}
+    lengths = (bursts.stops - bursts.starts)[seen_whole(trace, bursts.starts, bursts.stops)]
+    if lengths.size:
+        values["burst_s"] = float(np.median(lengths)) / RATE
+    ratios = _amplitude_ratios(trace, suppressed)
+    if ratios.size:
+        values["burst_amplitude_ratio"] = float(np.median(ratios))
+    similarities = _similarities(trace, bursts)
+    if similarities.size:
+        values["burst_similarity"] = float(similarities.mean())
+        values["identical_burst_share"] = float(np.mean(similarities > IDENTICAL_ABOVE))
+    return values
+
+
+def _amplitude_ratios(trace: Trace, suppressed: Mask) -> Floats:
+    """RMS outside over RMS inside suppressions, for the channels that have enough of both."""
+    masks = (trace.accepted_samples & ~suppressed, suppressed)
+    counts = np.array([[np.count_nonzero(row) for row in mask] for mask in masks])
+    both = counts.min(axis=0) >= MIN_RATIO_SHARE * counts.sum(axis=0)
+    energies = np.array([np.vecdot(trace.signals * mask, trace.signals) for mask in masks])
+    active, quiet = energies[:, both] / counts[:, both]
+    ratios: Floats = np.sqrt(active[quiet > 0] / quiet[quiet > 0])
+    return ratios
+
+
+def _similarities(trace: Trace, bursts: Bursts) -> Floats:
+    """Correlations between the beginnings of nearby bursts."""
+    length, lag = round(COMPARED_S * RATE), round(MAX_LAG_S * RATE)
+    onsets = [_onset(trace, *span) for span in zip(bursts.starts, bursts.stops, strict=True)]
+    onsets = [onset for onset in onsets if onset + length + lag <= trace.signals.shape[-1]]
+    if len(onsets) < MIN_BURSTS:
+        return np.empty(0)
+    couples = [
+        (onset, later)
+        for index, onset in enumerate(onsets)
+        for later in onsets[index + 1 : index + 1 + NEIGHBOURS]
+    ]
+    chosen = np.linspace(0, len(couples) - 1, min(len(couples), MAX_COMPARISONS)).astype(int)
+    found = []
+    for onset, later in (couples[index] for index in chosen):
+        first, second = slice(onset, onset + length), slice(later - lag, later + length + lag)
+        rows = trace.accepted_samples[:, first].all(-1) & trace.accepted_samples[:, second].all(-1)
+        if rows.any():
+            found.append(_best_correlation(trace.signals[rows, first], trace.signals[rows, second]))
+    return np.array(found)
+
+
+def _onset(trace: Trace, start: int, stop: int) -> int:
+    """Where the trace turns steep. The high-pass swells before any large burst, always alike."""
+    span = slice(start, min(stop, start + round(ONSET_SEARCH_S * RATE)))
+    slope = (np.abs(np.diff(trace.signals[:, span])) * trace.accepted_samples[:, span][:, 1:]).sum(
+        0
+    )
+    return int(start + np.argmax(slope >= ONSET_SLOPE_SHARE * slope.max()))
+
+
+def _best_correlation(template: Floats, longer: Floats) -> float:
+    """Pearson's r over all channels together, at the shift along `longer` where it is highest."""
+    template = template - template.mean(axis=-1, keepdims=True)
+    shifted = sliding_window_view(longer, template.shape[-1], axis=-1)
+    shifted = shifted - shifted.mean(axis=-1, keepdims=True)
+    products = np.vecdot(shifted, template[:, None]).sum(axis=0)
+    norms = np.sqrt(np.vecdot(shifted, shifted).sum(axis=0) * np.vecdot(template, template).sum())
+    return min(float(np.max(products / np.maximum(norms, 1e-12))), 1.0)

@@ -1,0 +1,105 @@
+"""Every feature's name, unit and meaning, in the order of the feature vector."""
+
+from dataclasses import dataclass
+
+BACKGROUND_CLASSES = (
+    "continuous",
+    "nearly continuous",
+    "discontinuous",
+    "burst-suppression",
+    "suppressed",
+)
+BANDS = {"delta": (0.5, 4.0), "theta": (4.0, 8.0), "alpha": (8.0, 13.0), "beta": (13.0, 30.0)}
+
+POOR, GOOD = 1, -1
+
+
+@dataclass(frozen=True)
+class Feature:
+    name: str
+    unit: str  # empty for a pure number
+    family: str
+    meaning: str
+    direction: int = 0  # what a higher value points to, where medicine is sure: POOR or GOOD
+
+
+def _family(family: str, *rows: tuple[str, str, str] | tuple[str, str, str, int]) -> list[Feature]:
+    return [Feature(row[0], row[1], family, *row[2:]) for row in rows]
+
+
+def _by_band(name: str, unit: str, meaning: str) -> list[tuple[str, str, str]]:
+    return [(name.format(band), unit, meaning.format(band)) for band in BANDS]
+
+
+FEATURES: tuple[Feature, ...] = (
+    *_family(
+        "quality",
+        ("rejected_share", "", "share of the signal rejected"),
+        ("invalid_share", "", "share with invalid samples"),
+        ("flat_share", "", "share with dead or bridged electrodes"),
+        ("clipped_share", "", "share at the amplifier's limit"),
+        ("extreme_share", "", "share above 1,000 µV"),
+        ("mains_share", "", "share swamped by mains hum"),
+        ("muscle_share", "", "share dominated by muscle"),
+        ("accepted_channels", "", "bipolar channels in use"),
+    ),
+    *_family(
+        "continuity",
+        ("continuity", "", "share of time outside suppressions", GOOD),
+        ("background_class", "", "background, from continuous to suppressed", POOR),
+        ("generalised_suppression", "", "share of time with most channels suppressed", POOR),
+        ("suppression_s", "s", "length of the suppressions"),
+    ),
+    *_family(
+        "bursts",
+        ("burst_rate", "/min", "rate of bursts"),
+        ("burst_s", "s", "length of the bursts"),
+        ("burst_amplitude_ratio", "", "voltage of bursts over that of suppressions", POOR),
+        ("burst_similarity", "", "likeness of the bursts", POOR),
+        ("identical_burst_share", "", "share of identical bursts", POOR),
+    ),
+    *_family(
+        "discharges",
+        ("discharge_rate", "/s", "rate of sharp discharges"),
+        ("periodic_discharge_rate", "/s", "rate of periodic discharges", POOR),
+        ("discharge_periodicity", "", "regularity of the discharges"),
+        ("discharge_synchrony", "", "share of channels that a discharge involves"),
+        ("discharge_contrast", "", "steepness of discharges over that of the background"),
+    ),
+    *_family(
+        "amplitude",
+        ("rms_uv", "µV", "overall voltage"),
+        ("aeeg_lower_uv", "µV", "lower margin of the amplitude-integrated EEG"),
+        ("aeeg_upper_uv", "µV", "upper margin of the amplitude-integrated EEG"),
+        ("aeeg_margin_ratio", "", "swing between the quiet and the active stretches"),
+        ("kurtosis", "", "peakedness of the trace"),
+    ),
+    *_family(
+        "spectrum",
+        *_by_band("{}_power", "µV²", "{} power"),
+        *_by_band("{}_share", "", "relative {} power"),
+        ("alpha_delta_ratio", "", "alpha power over delta power"),
+        ("peak_hz", "Hz", "dominant frequency"),
+        ("peak_share", "", "rhythmicity at the dominant frequency"),
+        ("median_hz", "Hz", "median frequency"),
+        ("spectral_edge_hz", "Hz", "spectral edge frequency"),
+        ("spectral_entropy", "", "evenness of the spectrum"),
+        ("aperiodic_slope", "", "slope of the spectrum"),
+    ),
+    *_family(
+        "complexity",
+        ("hjorth_mobility_hz", "Hz", "Hjorth mobility, a mean frequency"),
+        ("hjorth_complexity", "", "Hjorth complexity, the departure from a sine wave"),
+        ("line_length", "µV/s", "length of the trace in a second"),
+        ("permutation_entropy", "", "irregularity of the waveform"),
+    ),
+    *_family(
+        "space",
+        ("front_back_gradient", "", "excess of frontal over posterior power"),
+        ("alpha_front_back_gradient", "", "excess of frontal over posterior alpha"),
+        ("asymmetry", "", "difference between the hemispheres"),
+        *_by_band("{}_coherence", "", "{} coherence between channels"),
+        *_by_band("{}_log_covariance", "", "{} coupling of the hemispheres"),
+    ),
+)
+FEATURE_NAMES = tuple(feature.name for feature in FEATURES)

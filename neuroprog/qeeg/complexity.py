@@ -1,0 +1,36 @@
+"""How intricate the waveform is."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from neuroprog.qeeg.spectrum import SPECTRUM_HZ
+from neuroprog.qeeg.trace import RATE, Trace, Values, by_second
+from neuroprog.runtime.arrays import Floats
+
+PATTERN_STEP = 2  # samples; any closer, and the low-pass would decide the order of three values
+
+
+def complexity_features(trace: Trace, density: Floats) -> Values:
+    """Hjorth's parameters come from the spectrum's moments, so the derivatives are exact."""
+    power, second, fourth = (float(density @ SPECTRUM_HZ**order) for order in (0, 2, 4))
+    epochs = by_second(trace.signals)
+    lengths = np.abs(np.diff(epochs)).sum(axis=-1) * (RATE / (RATE - 1))
+    by_channel = np.mean(lengths, axis=-1, where=trace.accepted)
+    return {
+        "hjorth_mobility_hz": math.sqrt(second / power),
+        "hjorth_complexity": math.sqrt(fourth * power) / second,
+        "line_length": float(np.median(by_channel)),
+        "permutation_entropy": permutation_entropy(epochs[..., ::PATTERN_STEP][trace.accepted]),
+    }
+
+
+def permutation_entropy(epochs: Floats) -> float:
+    """Entropy of the six orders of three successive values in (epochs, samples), from 0 to 1."""
+    rises = (epochs[:, 1:] > epochs[:, :-1]).view(np.uint8)
+    patterns = (
+        rises[:, :-1] + 2 * rises[:, 1:] + 4 * (epochs[:, 2:] > epochs[:, :-2]).view(np.uint8)
+    )
+    shares = np.array([np.count_nonzero(patterns == code) for code in range(8)]) / patterns.size
+    return float(special.entr(shares).sum() / math.log(6))

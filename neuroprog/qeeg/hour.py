@@ -1,0 +1,149 @@
+"""All features of a patient-hour: taken in windows of a few minutes, then pooled."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from neuroprog.data.hours import HOUR_S, Hour, Window
+from neuroprog.qeeg.amplitude import amplitude_features
+from neuroprog.qeeg.bursts import burst_features, find_bursts
+from neuroprog.qeeg.catalogue import BANDS, FEATURE_NAMES, FEATURES
+from neuroprog.qeeg.cleaning import clean
+from neuroprog.qeeg.complexity import complexity_features
+from neuroprog.qeeg.continuity import (
+    background_class,
+    continuity_features,
+    find_suppressions,
+    generalised,
+)
+from neuroprog.qeeg.discharges import discharge_features, find_discharges
+from neuroprog.qeeg.space import space_features
+from neuroprog.qeeg.spectrum import SPECTRUM_HZ, spectrum_features, take_spectra
+from neuroprog.qeeg.trace import Trace, Values
+from neuroprog.runtime.arrays import Floats
+from neuroprog.runtime.settings import Flag, Positive, Settings
+
+__all__ = ["SPECTRUM_HZ", "FeatureSettings", "HourAnalysis", "WindowAnalysis", "analyse_hour"]
+
+# Shares of time and rates add up over windows. The other families take the median, which a
+# window with unnoticed artefact cannot move.
+ADDITIVE_FAMILIES = ("quality", "continuity", "bursts", "discharges")
+# What describes events weighs by their number, so a few stray ones do not speak for the hour.
+EVENT_RATES = {
+    **dict.fromkeys(("burst_s", "burst_similarity", "identical_burst_share"), "burst_rate"),
+    **dict.fromkeys(
+        ("discharge_periodicity", "discharge_synchrony", "discharge_contrast"), "discharge_rate"
+    ),
+}
+# Meaningless where the record's rate cannot hold the whole beta band.
+NEED_BETA = (
+    *(name for name in FEATURE_NAMES if name.startswith("beta_")),
+    *("spectral_edge_hz", "spectral_entropy", "aperiodic_slope", "hjorth_complexity"),
+)
+
+_COLUMN = {name: column for column, name in enumerate(FEATURE_NAMES)}
+
+
+@dataclass(frozen=True)
+class FeatureSettings(Settings):
+    # Windows are within a factor 1.5 of this length, so from 20 s none is under 10 s.
+    window_s: Annotated[int, Field(ge=20, le=HOUR_S)] = 300
+    suppression_uv: Positive = 10.0
+    peak_to_peak: Flag = True  # otherwise the limit is plus or minus `suppression_uv`
+
+
+@dataclass(frozen=True, eq=False)
+class WindowAnalysis:
+    start: float  # seconds from ROSC
+    seconds: float
+    features: Floats  # in the order of FEATURE_NAMES; NaN is missing
+    spectrum: Floats  # µV²/Hz on SPECTRUM_HZ; NaN if nothing is accepted
+
+
+@dataclass(frozen=True, eq=False)
+class HourAnalysis:
+    features: Floats  # in the order of FEATURE_NAMES; NaN is missing
+    usable: bool  # if not, only the quality features have values
+    windows: tuple[WindowAnalysis, ...]
+
+
+def analyse_hour(hour: Hour, settings: FeatureSettings = FeatureSettings()) -> HourAnalysis:  # noqa: B008
+    """The features of every record in the hour that lasts 10 s or more."""
+    windows = tuple(
+        _analyse_window(part, whole, settings)
+        for whole in hour.usable_windows()
+        for part in _equal_parts(whole, settings.window_s)
+    )
+    features = _pool(windows)
+    return HourAnalysis(features, bool(features[_COLUMN["accepted_channels"]] > 0), windows)
+
+
+def _equal_parts(window: Window, about_s: int) -> Iterator[Window]:
+    """Parts of whole seconds that leave less than a second over."""
+    seconds = int(window.seconds + 1e-6)
+    edges = np.linspace(0, seconds, max(round(seconds / about_s), 1) + 1).round()
+    for start, end in pairwise(window.start + edges):
+        yield window.between(float(start), float(end))
+
+
+def _analyse_window(window: Window, within: Window, settings: FeatureSettings) -> WindowAnalysis:
+    trace, values = clean(window, within)
+    spectrum: Floats = np.full(len(SPECTRUM_HZ), np.nan)
+    if trace is not None:
+        spectra = take_spectra(trace)
+        spectrum = spectra.mean()
+        values |= _pattern_features(trace, settings) | amplitude_features(trace)
+        values |= spectrum_features(spectrum) | complexity_features(trace, spectrum)
+        values |= space_features(trace.pairs, spectra)
+    if window.rate < 2 * BANDS["beta"][1]:
+        values |= dict.fromkeys(NEED_BETA, np.nan)
+    return WindowAnalysis(window.start, window.seconds, _vector(values), spectrum)
+
+
+def _pattern_features(trace: Trace, settings: FeatureSettings) -> Values:
+    suppressed = find_suppressions(
+        trace, settings.suppression_uv, peak_to_peak=settings.peak_to_peak
+    )
+    everywhere = generalised(trace, suppressed)
+    return (
+        continuity_features(trace, suppressed, everywhere)
+        | burst_features(trace, suppressed, find_bursts(trace, everywhere))
+        | discharge_features(trace, find_discharges(trace))
+    )
+
+
+def _vector(values: Values) -> Floats:
+    vector = np.full(len(FEATURE_NAMES), np.nan)
+    vector[[_COLUMN[name] for name in values]] = list(values.values())
+    return vector
+
+
+def _pool(windows: Sequence[WindowAnalysis]) -> Floats:
+    """Quality weighs by the time recorded, everything else by the signal accepted."""
+    if not windows:
+        nothing = {feature.name: 0.0 for feature in FEATURES if feature.family == "quality"}
+        return _vector(nothing | {"rejected_share": 1.0})
+    table = dict(zip(FEATURE_NAMES, np.array([part.features for part in windows]).T, strict=True))
+    seconds = np.array([part.seconds for part in windows])
+    values = {}
+    for feature in FEATURES:
+        weights = seconds if feature.family == "quality" else seconds * table["accepted_channels"]
+        if feature.name in EVENT_RATES:
+            weights = weights * table[EVENT_RATES[feature.name]]
+        known = ~np.isnan(table[feature.name])
+        if known.any():
+            pool = np.average if feature.family in ADDITIVE_FAMILIES else _median
+            values[feature.name] = float(pool(table[feature.name][known], weights=weights[known]))
+    if "continuity" in values:
+        values["background_class"] = background_class(values["continuity"])
+    return _vector(values)
+
+
+def _median(values: Floats, weights: Floats) -> float:
+    order = np.argsort(values)
+    middles = np.cumsum(weights[order]) - weights[order] / 2
+    return float(np.interp(weights.sum() / 2, middles, values[order]))

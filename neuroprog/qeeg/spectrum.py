@@ -1,0 +1,74 @@
+"""Welch spectra of the accepted signal, and what their mean looks like."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft, signal, special
+
+from neuroprog.qeeg.catalogue import BANDS
+from neuroprog.qeeg.trace import RATE, Trace, Values, sliding
+from neuroprog.runtime.arrays import Floats, Mask
+
+SEGMENT_S, HOP_S = 4, 2
+STEP_HZ = 1 / SEGMENT_S
+_BINS = slice(round(BANDS["delta"][0] / STEP_HZ), round(BANDS["beta"][1] / STEP_HZ))
+SPECTRUM_HZ = np.arange(_BINS.start, _BINS.stop) * STEP_HZ  # 0.5 to 29.75
+SPECTRUM_HZ.flags.writeable = False
+BAND_BINS = {band: slice(*np.searchsorted(SPECTRUM_HZ, edges)) for band, edges in BANDS.items()}
+
+EDGE_SHARE = 0.95
+PEAK_REACH_HZ = 0.5  # the taper spreads a pure rhythm this far
+SLOPE_BAND = (2.0, 25.0)  # clear of the high-pass, and of a recorder's own low-pass
+MIN_DENSITY = 1e-12  # µV²/Hz; keeps ratios and logarithms finite
+
+_HANN = signal.get_window("hann", SEGMENT_S * RATE)
+_TAPER = (_HANN * np.sqrt(2 / (RATE * np.sum(_HANN**2)))).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """Fourier coefficients on `SPECTRUM_HZ`, whose squared magnitude is in µV²/Hz."""
+
+    coefficients: NDArray[np.complex64]  # (channels, segments, bins); zero where rejected
+    accepted: Mask  # (channels, segments)
+
+    @cached_property
+    def density(self) -> Floats:
+        return self.coefficients.real**2 + self.coefficients.imag**2
+
+    def mean(self) -> Floats:
+        """(bins,) in µV²/Hz, over all accepted segments of all channels."""
+        total = self.density.sum(axis=1).sum(axis=0, dtype=np.float64)
+        mean: Floats = np.maximum(total / self.accepted.sum(), MIN_DENSITY)
+        return mean
+
+
+def take_spectra(trace: Trace) -> Spectra:
+    segments = sliding_window_view(trace.wideband, SEGMENT_S * RATE, axis=-1)[:, :: HOP_S * RATE]
+    accepted = sliding(np.logical_and, trace.accepted, SEGMENT_S)[:, ::HOP_S]
+    return Spectra(fft.rfft(segments * _TAPER)[..., _BINS] * accepted[..., None], accepted)
+
+
+def spectrum_features(density: Floats) -> Values:
+    """`density` is a power spectrum on `SPECTRUM_HZ`."""
+    shares = density / density.sum()
+    values = {}
+    for band, bins in BAND_BINS.items():
+        values[f"{band}_power"] = float(density[bins].sum()) * STEP_HZ
+        values[f"{band}_share"] = float(shares[bins].sum())
+    peak = SPECTRUM_HZ[density.argmax()]
+    median, edge = SPECTRUM_HZ[np.searchsorted(shares.cumsum(), [0.5, EDGE_SHARE])]
+    fitted = slice(*np.searchsorted(SPECTRUM_HZ, SLOPE_BAND))
+    slope, _ = np.polyfit(np.log(SPECTRUM_HZ[fitted]), np.log(density[fitted]), 1)
+    return values | {
+        "alpha_delta_ratio": values["alpha_power"] / values["delta_power"],
+        "peak_hz": float(peak),
+        "peak_share": float(shares[np.abs(SPECTRUM_HZ - peak) <= PEAK_REACH_HZ].sum()),
+        "median_hz": float(median),
+        "spectral_edge_hz": float(edge),
+        "spectral_entropy": float(special.entr(shares).sum() / np.log(len(shares))),
+        "aperiodic_slope": float(slope),
+    }
