@@ -33,7 +33,7 @@ def find_bursts(trace: Trace, everywhere: Mask) -> Bursts:
     """`everywhere` marks the generalised suppressions, (samples,)."""
     width = round(MIN_SUPPRESSION_S * RATE)
     pauses = cover(sliding(np.logical_and, everywhere, width), width)
-    starts, stops = runs(np.repeat(trace.accepted.any(axis=0), RATE) & ~pauses)
+    starts, stops = runs(np.repeat(trace.observed, RATE) & ~pauses)
     real = (starts > 0) & pauses[starts - 1] & (stops - starts >= MIN_BURST_S * RATE)
     return Bursts(starts[real], stops[real])
 
@@ -57,6 +57,8 @@ def _amplitude_ratios(trace: Trace, suppressed: Mask) -> Floats:
     """RMS outside over RMS inside suppressions, for the channels that have enough of both."""
     masks = (trace.accepted_samples & ~suppressed, suppressed)
     counts = np.array([[np.count_nonzero(row) for row in mask] for mask in masks])
+    if counts.sum(axis=1).min() < MIN_RATIO_SHARE * counts.sum():
+        return np.empty(0)
     both = counts.min(axis=0) >= MIN_RATIO_SHARE * counts.sum(axis=0)
     energies = np.array([np.vecdot(trace.signals * mask, trace.signals) for mask in masks])
     active, quiet = energies[:, both] / counts[:, both]
@@ -89,17 +91,17 @@ def _similarities(trace: Trace, bursts: Bursts) -> Floats:
 def _onset(trace: Trace, start: int, stop: int) -> int:
     """Where the trace turns steep. The high-pass swells before any large burst, always alike."""
     span = slice(start, min(stop, start + round(ONSET_SEARCH_S * RATE)))
-    slope = (np.abs(np.diff(trace.signals[:, span])) * trace.accepted_samples[:, span][:, 1:]).sum(
-        0
-    )
+    slopes = np.abs(np.diff(trace.signals[:, span]))
+    slope = slopes.sum(axis=0, where=trace.accepted_samples[:, span][:, 1:])
     return int(start + np.argmax(slope >= ONSET_SLOPE_SHARE * slope.max()))
 
 
 def _best_correlation(template: Floats, longer: Floats) -> float:
     """Pearson's r over all channels together, at the shift along `longer` where it is highest."""
-    template = template - template.mean(axis=-1, keepdims=True)
-    shifted = sliding_window_view(longer, template.shape[-1], axis=-1)
-    shifted = shifted - shifted.mean(axis=-1, keepdims=True)
-    products = np.vecdot(shifted, template[:, None]).sum(axis=0)
-    norms = np.sqrt(np.vecdot(shifted, shifted).sum(axis=0) * np.vecdot(template, template).sum())
-    return min(float(np.max(products / np.maximum(norms, 1e-12))), 1.0)
+    length = template.shape[-1]
+    template, longer = (part - part.mean(-1, np.float64)[:, None] for part in (template, longer))
+    products = sliding_window_view(template.T @ longer, length, axis=-1).trace(axis1=0, axis2=2)
+    sums = sliding_window_view(longer, length, axis=-1).sum(axis=-1)
+    squares = np.convolve(np.square(longer).sum(axis=0), np.ones(length), "valid")
+    energies = (squares - np.square(sums).sum(axis=0) / length) * np.square(template).sum()
+    return min(float(np.max(products / np.sqrt(np.maximum(energies, 1e-12)))), 1.0)

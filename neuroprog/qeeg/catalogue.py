@@ -64,7 +64,7 @@ FEATURES: tuple[Feature, ...] = (
         ("periodic_discharge_rate", "/s", "rate of periodic discharges", POOR),
         ("discharge_periodicity", "", "regularity of the discharges"),
         ("discharge_synchrony", "", "share of channels that a discharge involves"),
-        ("discharge_contrast", "", "steepness of discharges over that of the background"),
+        ("discharge_contrast", "", "sharpness of discharges over that of the background"),
     ),
     *_family(
         "amplitude",

@@ -50,6 +50,6 @@ def continuity_features(trace: Trace, suppressed: Mask, everywhere: Mask) -> Val
 
 def seen_whole(trace: Trace, starts: Integers, stops: Integers) -> Mask:
     """Which stretches are cut by neither the window's ends nor a rejection of all channels."""
-    observed = np.pad(trace.accepted.any(axis=0), 1)
+    observed = np.pad(trace.observed, 1)
     whole: Mask = observed[(starts - 1) // RATE + 1] & observed[stops // RATE + 1]
     return whole

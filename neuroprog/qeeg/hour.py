@@ -21,13 +21,25 @@ from neuroprog.qeeg.continuity import (
     generalised,
 )
 from neuroprog.qeeg.discharges import discharge_features, find_discharges
-from neuroprog.qeeg.space import space_features
+from neuroprog.qeeg.space import (
+    LOG_COVARIANCE_NAMES,
+    covariance_vector,
+    log_covariances,
+    space_features,
+)
 from neuroprog.qeeg.spectrum import SPECTRUM_HZ, spectrum_features, take_spectra
 from neuroprog.qeeg.trace import Trace, Values
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.settings import Flag, Positive, Settings
 
-__all__ = ["SPECTRUM_HZ", "FeatureSettings", "HourAnalysis", "WindowAnalysis", "analyse_hour"]
+__all__ = [
+    "LOG_COVARIANCE_NAMES",
+    "SPECTRUM_HZ",
+    "FeatureSettings",
+    "HourAnalysis",
+    "WindowAnalysis",
+    "analyse_hour",
+]
 
 # Shares of time and rates add up over windows. The other families take the median, which a
 # window with unnoticed artefact cannot move.
@@ -62,6 +74,7 @@ class WindowAnalysis:
     seconds: float
     features: Floats  # in the order of FEATURE_NAMES; NaN is missing
     spectrum: Floats  # µV²/Hz on SPECTRUM_HZ; NaN if nothing is accepted
+    log_covariance: Floats  # in the order of LOG_COVARIANCE_NAMES; NaN is missing
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +82,10 @@ class HourAnalysis:
     features: Floats  # in the order of FEATURE_NAMES; NaN is missing
     usable: bool  # if not, only the quality features have values
     windows: tuple[WindowAnalysis, ...]
+    log_covariance: Floats  # the mean over the windows: too many values to read, but not to fit
 
 
-def analyse_hour(hour: Hour, settings: FeatureSettings = FeatureSettings()) -> HourAnalysis:  # noqa: B008
+def analyse_hour(hour: Hour, settings: FeatureSettings = FeatureSettings()) -> HourAnalysis:
     """The features of every record in the hour that lasts 10 s or more."""
     windows = tuple(
         _analyse_window(part, whole, settings)
@@ -79,7 +93,8 @@ def analyse_hour(hour: Hour, settings: FeatureSettings = FeatureSettings()) -> H
         for part in _equal_parts(whole, settings.window_s)
     )
     features = _pool(windows)
-    return HourAnalysis(features, bool(features[_COLUMN["accepted_channels"]] > 0), windows)
+    usable = bool(features[_COLUMN["accepted_channels"]] > 0)
+    return HourAnalysis(features, usable, windows, _mean_log_covariance(windows))
 
 
 def _equal_parts(window: Window, about_s: int) -> Iterator[Window]:
@@ -93,15 +108,17 @@ def _equal_parts(window: Window, about_s: int) -> Iterator[Window]:
 def _analyse_window(window: Window, within: Window, settings: FeatureSettings) -> WindowAnalysis:
     trace, values = clean(window, within)
     spectrum: Floats = np.full(len(SPECTRUM_HZ), np.nan)
+    covariance: Floats = np.full(len(LOG_COVARIANCE_NAMES), np.nan)
     if trace is not None:
         spectra = take_spectra(trace)
-        spectrum = spectra.mean()
+        spectrum, logarithms = spectra.mean(), log_covariances(spectra)
+        covariance = covariance_vector(trace.pairs, logarithms)
         values |= _pattern_features(trace, settings) | amplitude_features(trace)
         values |= spectrum_features(spectrum) | complexity_features(trace, spectrum)
-        values |= space_features(trace.pairs, spectra)
+        values |= space_features(trace.pairs, spectra, logarithms)
     if window.rate < 2 * BANDS["beta"][1]:
         values |= dict.fromkeys(NEED_BETA, np.nan)
-    return WindowAnalysis(window.start, window.seconds, _vector(values), spectrum)
+    return WindowAnalysis(window.start, window.seconds, _vector(values), spectrum, covariance)
 
 
 def _pattern_features(trace: Trace, settings: FeatureSettings) -> Values:
@@ -141,6 +158,16 @@ def _pool(windows: Sequence[WindowAnalysis]) -> Floats:
     if "continuity" in values:
         values["background_class"] = background_class(values["continuity"])
     return _vector(values)
+
+
+def _mean_log_covariance(windows: Sequence[WindowAnalysis]) -> Floats:
+    total, weight = np.zeros((2, len(LOG_COVARIANCE_NAMES)))
+    for part in windows:
+        accepted = part.seconds * part.features[_COLUMN["accepted_channels"]]
+        total += accepted * np.nan_to_num(part.log_covariance)
+        weight += accepted * ~np.isnan(part.log_covariance)
+    mean: Floats = total / np.where(weight > 0, weight, np.nan)
+    return mean
 
 
 def _median(values: Floats, weights: Floats) -> float:

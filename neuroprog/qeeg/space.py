@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from neuroprog.dsp.montage import Pair
+from neuroprog.dsp.montage import LONGITUDINAL, Pair
+from neuroprog.qeeg.catalogue import BANDS
 from neuroprog.qeeg.channels import frontness, mirror_images
 from neuroprog.qeeg.spectrum import BAND_BINS, MIN_DENSITY, Spectra
 from neuroprog.qeeg.trace import Values
@@ -15,64 +15,74 @@ from neuroprog.runtime.arrays import Floats
 SHRINKAGE = 0.05  # the chains of the montage close two loops, so the covariance is singular
 INDEPENDENT_SHARE = 0.5  # of a band's coefficients; the taper makes neighbours alike
 
+_ROWS, _COLUMNS = np.triu_indices(len(LONGITUDINAL))
+LOG_COVARIANCE_NAMES = tuple(
+    f"{band} {'-'.join(LONGITUDINAL[row])} {'-'.join(LONGITUDINAL[column])}"
+    for band in BANDS
+    for row, column in zip(_ROWS, _COLUMNS, strict=True)
+)
 
-def space_features(pairs: Sequence[Pair], spectra: Spectra) -> Values:
-    """A feature is left out where the channels that it compares are absent."""
-    segments = spectra.accepted.sum(axis=-1)
-    mirrored = mirror_images(pairs)
-    left, right = np.array(mirrored, int).reshape(-1, 2).T
-    values, powers = {}, {}
-    for band, bins in BAND_BINS.items():
-        coefficients = spectra.coefficients[..., bins].reshape(len(pairs), -1)
-        cross = (coefficients @ coefficients.conj().T).astype(np.complex128)
-        powers[band] = cross.real.diagonal() / segments + MIN_DENSITY
-        coherences = _coherences(pairs, spectra, bins, cross)
-        if coherences.size:
-            values[f"{band}_coherence"] = max(float(coherences.mean()), 0.0)
-        if mirrored:
-            logarithm = log_covariance(cross.real / np.sqrt(np.outer(segments, segments)))
+
+def space_features(pairs: Sequence[Pair], spectra: Spectra, logarithms: Floats) -> Values:
+    """`logarithms` is from `log_covariances`. What lacks the channels to compare is left out."""
+    values = _coherences(pairs, spectra)
+    powers = spectra.cross.real.diagonal(axis1=1, axis2=2) / spectra.accepted.sum(-1) + MIN_DENSITY
+    if mirrored := mirror_images(pairs):
+        left, right = np.array(mirrored).T
+        values["asymmetry"] = float(np.abs(_excess(powers[:, left], powers[:, right])).mean())
+        for band, logarithm in zip(BANDS, logarithms, strict=True):
             values[f"{band}_log_covariance"] = float(logarithm[left, right].mean())
-
-    by_band = np.array(list(powers.values()))
-    if mirrored:
-        values["asymmetry"] = float(np.abs(_excess(by_band[:, left], by_band[:, right])).mean())
     position = np.array([frontness(pair) for pair in pairs])
     if position.min() < 0 < position.max():
-        for prefix, power in (("", by_band.sum(axis=0)), ("alpha_", powers["alpha"])):
+        alpha = powers[list(BANDS).index("alpha")]
+        for prefix, power in (("", powers.sum(axis=0)), ("alpha_", alpha)):
             front, back = power[position > 0].mean(), power[position < 0].mean()
             values[f"{prefix}front_back_gradient"] = float(_excess(front, back))
     return values
 
 
-def log_covariance(covariance: Floats) -> Floats:
-    """The matrix logarithm, after scaling to a mean variance of 1 and shrinking."""
-    scaled = covariance / (covariance.diagonal().mean() + MIN_DENSITY)
-    eigenvalues, vectors = np.linalg.eigh(scaled)
-    logarithm: Floats = (vectors * np.log((1 - SHRINKAGE) * eigenvalues + SHRINKAGE)) @ vectors.T
-    return logarithm
+def log_covariances(spectra: Spectra) -> Floats:
+    """(bands, channels, channels): matrix logarithms, after scaling to a mean variance of 1."""
+    segments = spectra.accepted.sum(axis=-1)
+    covariances = spectra.cross.real / np.sqrt(np.outer(segments, segments))
+    eigenvalues, vectors = np.linalg.eigh(covariances)
+    scaled = eigenvalues / (eigenvalues.mean(axis=-1, keepdims=True) + MIN_DENSITY)
+    logarithms: Floats = (
+        vectors * np.log((1 - SHRINKAGE) * scaled + SHRINKAGE)[:, None] @ vectors.mT
+    )
+    return logarithms
+
+
+def covariance_vector(pairs: Sequence[Pair], logarithms: Floats) -> Floats:
+    """The entries in the order of LOG_COVARIANCE_NAMES; NaN for a channel that is not in use."""
+    padded = np.pad(logarithms, [(0, 0), (0, 1), (0, 1)], constant_values=np.nan)
+    places = np.array([pairs.index(pair) if pair in pairs else -1 for pair in LONGITUDINAL])
+    return padded[:, places[_ROWS], places[_COLUMNS]].ravel()
 
 
 def _excess(first: Floats, second: Floats) -> Floats:
     return (first - second) / (first + second)
 
 
-def _coherences(
-    pairs: Sequence[Pair], spectra: Spectra, bins: slice, cross: NDArray[np.complex128]
-) -> Floats:
+def _coherences(pairs: Sequence[Pair], spectra: Spectra) -> Values:
     """Squared coherence of channels with no common electrode, over the segments both accept.
 
     What chance gives with so many segments is taken off, or short records would seem coherent.
     """
     accepted = spectra.accepted.astype(np.float64)
     shared = accepted @ accepted.T
-    power = spectra.density[..., bins].sum(axis=-1) @ accepted.T + MIN_DENSITY
     apart = [
         (one, other)
         for one, other in combinations(range(len(pairs)), 2)
         if shared[one, other] and set(pairs[one]).isdisjoint(pairs[other])
     ]
-    one, other = np.array(apart, int).reshape(-1, 2).T
-    coherence = np.abs(cross[one, other]) ** 2 / (power[one, other] * power[other, one])
-    chance = 1 / (INDEPENDENT_SHARE * shared[one, other] * (bins.stop - bins.start))
-    corrected: Floats = (coherence - chance) / (1 - chance)
-    return corrected
+    if not apart:
+        return {}
+    one, other = np.array(apart).T
+    values = {}
+    for (band, bins), cross in zip(BAND_BINS.items(), spectra.cross, strict=True):
+        power = spectra.density[..., bins].sum(axis=-1) @ accepted.T + MIN_DENSITY
+        coherence = np.abs(cross[one, other]) ** 2 / (power[one, other] * power[other, one])
+        chance = 1 / (INDEPENDENT_SHARE * shared[one, other] * (bins.stop - bins.start))
+        values[f"{band}_coherence"] = float(np.mean((coherence - chance) / (1 - chance)).clip(0, 1))
+    return values

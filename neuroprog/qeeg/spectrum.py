@@ -39,6 +39,13 @@ class Spectra:
     def density(self) -> Floats:
         return self.coefficients.real**2 + self.coefficients.imag**2
 
+    @cached_property
+    def cross(self) -> NDArray[np.complex128]:
+        """(bands, channels, channels): cross-spectra, summed over segments and a band's bins."""
+        channels = len(self.accepted)
+        bands = (self.coefficients[..., bins].reshape(channels, -1) for bins in BAND_BINS.values())
+        return np.array([band @ band.conj().T for band in bands], np.complex128)
+
     def mean(self) -> Floats:
         """(bins,) in µV²/Hz, over all accepted segments of all channels."""
         total = self.density.sum(axis=1).sum(axis=0, dtype=np.float64)

@@ -30,9 +30,13 @@ class Trace:
         return np.repeat(self.accepted, RATE, axis=-1)
 
     @property
+    def observed(self) -> Mask:
+        """(seconds,): where any channel is accepted."""
+        return np.asarray(self.accepted.any(axis=0))
+
+    @property
     def observed_s(self) -> int:
-        """Seconds in which any channel is accepted."""
-        return int(self.accepted.any(axis=0).sum())
+        return int(self.observed.sum())
 
 
 def by_second(samples: Floats) -> Floats:
