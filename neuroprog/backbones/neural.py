@@ -1,0 +1,113 @@
+"""What the backbones with a network share: training, inference and saving."""
+
+import threading
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import ClassVar, TypeVar
+
+import numpy as np
+import safetensors.torch
+import torch
+from torch import nn
+
+from neuroprog.backbones.base import Backbone
+from neuroprog.backbones.course import Course
+from neuroprog.runtime.arrays import Floats
+from neuroprog.runtime.files import fingerprint, write_bytes
+from neuroprog.runtime.settings import Settings, to_table
+from neuroprog.training.batches import Draw, Example
+from neuroprog.training.device import Device, choose_device
+from neuroprog.training.learner import Learner, Weights, weights_of
+from neuroprog.training.loop import train_network
+from neuroprog.training.run import Run
+from neuroprog.training.settings import AUGMENTATIONS, TrainingSettings
+
+_seeding = threading.RLock()  # torch has one random state for all threads of a Dask worker
+
+
+@dataclass(frozen=True)
+class NeuralSettings(Settings):
+    augmentations: ClassVar[tuple[str, ...]] = AUGMENTATIONS  # those that fit the input
+    training: TrainingSettings
+
+    def __post_init__(self) -> None:
+        for name in AUGMENTATIONS:
+            if getattr(self.training, name) and name not in self.augmentations:
+                raise ValueError(f"training.{name} has no meaning for this backbone's input")
+
+
+NeuralKind = TypeVar("NeuralKind", bound=NeuralSettings)
+
+
+class NeuralBackbone(Backbone[NeuralKind]):
+    networks: Sequence[nn.Module] = ()  # several where checkpoints predict together
+
+    @abstractmethod
+    def build(self) -> nn.Module:
+        """The network, with random weights."""
+
+    @abstractmethod
+    def draws(self, course: Course) -> Sequence[Draw]:
+        """One for each example that the course gives in an epoch."""
+
+    def build_for_training(self) -> nn.Module:
+        return self.build()
+
+    @cached_property
+    def device(self) -> Device:
+        return choose_device(self.settings.training.precision)
+
+    def fit(self, train: Sequence[Course], validation: Sequence[Course], run: Run) -> None:
+        examples = [example for course in train for example in self._examples(course)]
+        held_out = []
+        for course in validation:  # equally many from each, so that patients weigh the same
+            own = self._examples(course)
+            places = np.linspace(0, len(own), self.settings.training.validation_draws, False)
+            held_out += [own[int(place)] for place in places]
+        name = f"{self._fingerprint(train, validation, run.seed)}.zip"
+        with _seeding, torch.random.fork_rng():
+            torch.manual_seed(run.seed)
+            learner = Learner(self.build_for_training(), self.settings.training, self.device)
+            path = run.checkpoints / name if run.checkpoints else None
+            state = train_network(learner, examples, held_out, run, path)
+        self.curve = state.curve
+        self._adopt(state.kept)
+
+    def infer(self, inputs: Sequence[Floats]) -> Floats:
+        """(inputs, 6): the log odds of Poor, then the CPC logits, averaged over the networks."""
+        batch = self.device.stack(inputs).to(self.device.kind)
+        with torch.inference_mode(), self.device.autocast():
+            outputs = [torch.column_stack(network(batch)).float() for network in self.networks]
+        return torch.stack(outputs).mean(dim=0).cpu().numpy().astype(float)
+
+    def save(self, folder: Path) -> None:
+        for index, network in enumerate(self.networks):
+            content = safetensors.torch.save(weights_of(network))
+            write_bytes(folder / f"network{index}.safetensors", content)
+
+    def load(self, folder: Path) -> None:
+        paths = sorted(folder.glob("network*.safetensors"), key=lambda path: int(path.stem[7:]))
+        self._adopt([safetensors.torch.load(path.read_bytes()) for path in paths])
+
+    def _adopt(self, kept: Sequence[Weights]) -> None:
+        with _seeding, torch.random.fork_rng():
+            self.networks = [self.build() for _ in kept]
+        for network, weights in zip(self.networks, kept, strict=True):
+            network.load_state_dict(weights)
+            self.device.place(network).eval()
+
+    def _examples(self, course: Course) -> list[Example]:
+        return [Example(draw, bool(course.poor), course.cpc) for draw in self.draws(course)]
+
+    def _fingerprint(self, train: Sequence[Course], validation: Sequence[Course], seed: int) -> str:
+        """Names the checkpoint after all that decides the weights."""
+        settings = to_table(self.settings)
+        del settings["training"]["checkpoint_seconds"]
+        data = [
+            [fingerprint(c.poor, c.cpc, [hour.source.identity() for hour in c.hours]) for c in part]
+            for part in (train, validation)
+        ]
+        return fingerprint(type(self).__name__, self.encoding_version, settings, seed, data)

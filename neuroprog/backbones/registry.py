@@ -1,0 +1,38 @@
+"""Backbones by name. Ours are imported only when asked for, as most of them need torch."""
+
+import pkgutil
+from collections.abc import Callable
+from typing import TypeVar
+
+from neuroprog.backbones.base import AnyBackbone
+
+Kind = TypeVar("Kind", bound=type[AnyBackbone])
+
+_BACKBONES: dict[str, str | type[AnyBackbone]] = {
+    "stft3d": "neuroprog.backbones.stft3d:Stft3d",
+    "resnet1d": "neuroprog.backbones.resnet1d:Resnet1d",
+    "convnext": "neuroprog.backbones.convnext:Convnext",
+    "psd_resnet": "neuroprog.backbones.psd_resnet:PsdResnet",
+    "sincwave": "neuroprog.backbones.sincwave:Sincwave",
+    "qeeg": "neuroprog.backbones.qeeg:Qeeg",
+}
+
+
+def register_backbone(name: str) -> Callable[[Kind], Kind]:
+    """A class decorator that makes a backbone available to recipes."""
+
+    def register(kind: Kind) -> Kind:
+        _BACKBONES[name.lower()] = kind
+        return kind
+
+    return register
+
+
+def backbone_names() -> list[str]:
+    return list(_BACKBONES)
+
+
+def backbone_type(name: str) -> type[AnyBackbone]:
+    entry = _BACKBONES[name]
+    kind: type[AnyBackbone] = pkgutil.resolve_name(entry) if isinstance(entry, str) else entry
+    return kind

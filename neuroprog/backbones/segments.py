@@ -1,0 +1,98 @@
+"""Backbones whose network sees short segments, each labelled with its patient's outcome."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from neuroprog.backbones.base import Estimate
+from neuroprog.backbones.course import Course, EncodedHour
+from neuroprog.backbones.neural import NeuralBackbone, NeuralKind
+from neuroprog.backbones.pooling import mean_probability
+from neuroprog.runtime.arrays import Floats
+from neuroprog.training.batches import Draw
+
+INFERENCE_BATCH = 16
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    """One record's share of an encoded hour.
+
+    Such an encoding has `seconds`, the length of each usable record, and for the record at
+    position i an array `segments{i}`.
+    """
+
+    hour: EncodedHour
+    position: int
+    seconds: float
+
+    @property
+    def key(self) -> tuple[int, int]:
+        return self.hour.source.index, self.position
+
+    def read(self, name: str = "segments") -> Floats:
+        return self.hour[f"{name}{self.position}"]
+
+
+def encode_recordings(found: Iterable[tuple[float, dict[str, Floats]]]) -> dict[str, Floats] | None:
+    """The encoding of an hour from each record's length and arrays; empty records are left out."""
+    usable = [(seconds, arrays) for seconds, arrays in found if len(arrays["segments"])]
+    encoding: dict[str, Floats] = {"seconds": np.array([seconds for seconds, _ in usable])}
+    for position, (_, arrays) in enumerate(usable):
+        encoding |= {f"{name}{position}": values for name, values in arrays.items()}
+    return encoding if usable else None
+
+
+def recordings_of(course: Course, min_seconds: float = 0) -> list[Recording]:
+    """Those that are long enough, or all if none is: a paper's minimum is a preference."""
+    recordings = [
+        Recording(hour, position, float(seconds))
+        for hour in course.hours
+        for position, seconds in enumerate(hour["seconds"])
+    ]
+    return [each for each in recordings if each.seconds >= min_seconds] or recordings
+
+
+class SegmentBackbone(NeuralBackbone[NeuralKind]):
+    @abstractmethod
+    def recordings(self, course: Course) -> list[Recording]:
+        """The recordings that the system uses."""
+
+    def segments(self, recording: Recording) -> Iterable[Floats]:
+        """The network's inputs for prediction."""
+        return recording.read()
+
+    def draw(self, recording: Recording, rng: np.random.Generator) -> Floats:
+        """One random input for training."""
+        segments = recording.read()
+        segment: Floats = segments[rng.integers(len(segments))]
+        return segment
+
+    def pool(self, logits: list[Floats]) -> Estimate:
+        """Segment probabilities are averaged in each recording, and recordings in the patient."""
+        weights = np.concatenate([np.full(len(rows), 1 / len(rows)) for rows in logits])
+        return mean_probability(np.concatenate(logits), weights)
+
+    def draws(self, course: Course) -> Sequence[Draw]:
+        return [partial(self.draw, recording) for recording in self.recordings(course)]
+
+    def predict(self, course: Course) -> Estimate | None:
+        return self.predict_cuts([course])[0]
+
+    def predict_cuts(self, cuts: Sequence[Course]) -> list[Estimate | None]:
+        """Each recording passes through the network once, however many cuts hold it."""
+        chosen = [self.recordings(cut) for cut in cuts]
+        distinct = {recording.key: recording for recordings in chosen for recording in recordings}
+        logits = {key: self._infer_all(self.segments(each)) for key, each in distinct.items()}
+        by_cut = [[rows for each in cut if (rows := logits[each.key]).size] for cut in chosen]
+        return [self.pool(rows) if rows else None for rows in by_cut]
+
+    def _infer_all(self, segments: Iterable[Floats]) -> Floats:
+        remaining, parts = iter(segments), []
+        while batch := list(islice(remaining, INFERENCE_BATCH)):
+            parts.append(self.infer(batch))
+        return np.concatenate(parts) if parts else np.empty(0)

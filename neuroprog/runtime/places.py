@@ -1,0 +1,11 @@
+"""Where recipes and pretrained weights are kept, in a checkout and once installed."""
+
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_INSTALLED = (_PACKAGE / "models").is_dir()  # the wheel carries the recipes inside the package
+
+RECIPES = (_PACKAGE if _INSTALLED else _PACKAGE.parent) / "models"
+PRETRAINED = (user_cache_path("neuroprog") if _INSTALLED else RECIPES) / "pretrained"

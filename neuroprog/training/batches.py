@@ -1,0 +1,79 @@
+"""Batches that depend on the seed and the step alone, so that a resumed run sees the same ones."""
+
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from neuroprog.data.clinical import CPC_CLASSES
+from neuroprog.runtime.arrays import Floats, Integers
+from neuroprog.runtime.futures import in_order
+from neuroprog.runtime.parallel import cores
+from neuroprog.training.device import Device
+
+Draw = Callable[[np.random.Generator], Floats]
+
+# Separate streams of random numbers.
+ORDER, DRAWS, AUGMENTATION, VALIDATION = range(4)
+
+
+@dataclass(frozen=True, slots=True)
+class Example:
+    """A label, and a way to read one random input for it."""
+
+    draw: Draw
+    poor: bool
+    cpc: int | None
+
+
+class Batch(NamedTuple):
+    inputs: Tensor  # time is the last axis
+    poor: Tensor  # (batch,), from 0 to 1
+    cpc: Tensor  # (batch, 5), zeros if unknown
+
+    def to(self, device: Device) -> "Batch":
+        return Batch(*(tensor.to(device.kind, non_blocking=True) for tensor in self))
+
+
+def load_batch(examples: Sequence[Example], seed: Sequence[int], device: Device) -> Batch:
+    rng = np.random.default_rng(seed)
+    inputs = None
+    cpc = torch.zeros(len(examples), CPC_CLASSES)
+    for row, example in enumerate(examples):
+        values = torch.from_numpy(example.draw(rng))
+        if inputs is None:
+            inputs = device.empty_batch(len(examples), values.shape)
+        inputs[row] = values
+        if example.cpc:
+            cpc[row, example.cpc - 1] = 1
+    assert inputs is not None
+    return Batch(inputs, torch.tensor([float(example.poor) for example in examples]), cpc)
+
+
+def stream_batches(
+    examples: Sequence[Example], size: int, seed: int, first_step: int, device: Device
+) -> Generator[Batch, None, None]:
+    """Endless batches from one shuffled pass after another, loaded ahead by threads.
+
+    Threads share the process's memory, so Docker's small shared memory is no limit.
+    """
+
+    @lru_cache(maxsize=4)
+    def order(lap: int) -> Integers:
+        return np.random.default_rng([seed, ORDER, lap]).permutation(len(examples))
+
+    def load(step: int) -> Batch:
+        places = (divmod(place, len(examples)) for place in range(step * size, (step + 1) * size))
+        chosen = [examples[order(lap)[index]] for lap, index in places]
+        return load_batch(chosen, [seed, DRAWS, step], device)
+
+    # A GPU leaves the cores free to feed it; a network on the CPU needs most of them itself.
+    loaders = cores() if device.kind == "cuda" else max(cores() // 4, 1)
+    with ThreadPoolExecutor(loaders) as pool:
+        yield from in_order((pool.submit(load, step) for step in count(first_step)), loaders)

@@ -1,0 +1,73 @@
+"""How far a training has come, kept on disk so that a killed run can go on."""
+
+import json
+import math
+import time
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import safetensors.torch
+
+from neuroprog.runtime.files import replacing
+from neuroprog.runtime.messages import warn
+from neuroprog.training.learner import Learner, Weights, prefixed, under
+
+MAX_OVERHEAD = 0.02  # the share of the time that writing checkpoints may take
+
+Curve = list[dict[str, float]]  # for each epoch: step, training_loss, and validation_loss if any
+
+
+@dataclass
+class Progress:
+    steps: int  # in all; fewer than planned if the time limit shortened the schedule
+    step: int = 0
+    stopped: bool = False
+    best_loss: float = math.inf
+    stale_epochs: int = 0
+    epoch_losses: list[float] = field(default_factory=list)
+    curve: Curve = field(default_factory=list)
+    kept: list[Weights] = field(default_factory=list)
+
+    @property
+    def finished(self) -> bool:
+        return self.stopped or self.step >= self.steps
+
+
+class Checkpoint:
+    """A zip file, for its checksums, of the progress as JSON and the tensors as safetensors."""
+
+    def __init__(self, path: Path | None, interval_s: float) -> None:
+        self.path, self.interval_s = path, interval_s
+        self.due = time.monotonic() + interval_s
+
+    def save_if_due(self, learner: Learner, progress: Progress) -> None:
+        start = time.monotonic()
+        if self.path is None or (start < self.due and not progress.finished):
+            return
+        tensors = {} if progress.finished else learner.state()
+        for index, weights in enumerate(progress.kept):
+            tensors |= prefixed(f"kept.{index}", weights)
+        numbers = vars(progress) | {"kept": len(progress.kept)}
+        with replacing(self.path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+            archive.writestr("progress.json", json.dumps(numbers))
+            archive.writestr("tensors.safetensors", safetensors.torch.save(tensors))
+        now = time.monotonic()
+        self.due = now + (self.interval_s and max(self.interval_s, (now - start) / MAX_OVERHEAD))
+
+    def load(self, learner: Learner) -> Progress | None:
+        if self.path is None or not self.path.exists():
+            return None
+        try:
+            with zipfile.ZipFile(self.path) as archive:
+                numbers = json.loads(archive.read("progress.json"))
+                content = archive.read("tensors.safetensors")
+        except Exception:  # zipfile raises errors of many kinds, depending on where the damage is
+            warn(f"{self.path}: the checkpoint is damaged; training this network from the start")
+            return None
+        tensors = safetensors.torch.load(content)
+        kept = [under(f"kept.{index}", tensors) for index in range(numbers["kept"])]
+        progress = Progress(**numbers | {"kept": kept})
+        if not progress.finished:
+            learner.restore(tensors)
+        return progress

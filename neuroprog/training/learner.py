@@ -1,0 +1,96 @@
+"""A network with its optimiser: one step of learning, and the state that a checkpoint holds."""
+
+from collections.abc import Callable
+from functools import partial
+
+import torch
+from torch import Tensor, nn
+
+from neuroprog.training.batches import Batch
+from neuroprog.training.device import Device
+from neuroprog.training.losses import cpc_loss, outcome_loss
+from neuroprog.training.settings import TrainingSettings
+
+Weights = dict[str, Tensor]
+
+OPTIMISERS: dict[str, Callable[..., torch.optim.Optimizer]] = {
+    "adam": partial(torch.optim.Adam, fused=True),
+    "adamw": partial(torch.optim.AdamW, fused=True),
+    "rmsprop": torch.optim.RMSprop,
+    "sgd": partial(torch.optim.SGD, momentum=0.9),
+}
+
+
+class Learner:
+    def __init__(self, network: nn.Module, settings: TrainingSettings, device: Device) -> None:
+        self.network, self.settings, self.device = device.place(network), settings, device
+        # Two groups, clipped apart, so that the CPC loss cannot even scale the trunk's gradient.
+        named = list(network.named_parameters())
+        groups = [
+            {"params": [values for name, values in named if ("cpc" in name.split(".")) == for_cpc]}
+            for for_cpc in (False, True)
+        ]
+        self.optimiser = OPTIMISERS[settings.optimiser](
+            groups, lr=settings.learning_rate, weight_decay=settings.weight_decay
+        )
+        self.scaler = torch.amp.GradScaler(device.kind, enabled=device.dtype == torch.float16)
+
+    def step(self, batch: Batch, learning_rate: float) -> float:
+        """Learn from one batch, and return its outcome loss."""
+        self.network.train()
+        with self.device.autocast():
+            log_odds, cpc_logits = self.network(batch.inputs)
+        loss = outcome_loss(log_odds.float(), batch.poor, self.settings)
+        self.optimiser.zero_grad()
+        self.scaler.scale(loss + cpc_loss(cpc_logits.float(), batch.cpc)).backward()
+        self.scaler.unscale_(self.optimiser)
+        for group in self.optimiser.param_groups:
+            group["lr"] = learning_rate
+            if self.settings.clip_norm:
+                nn.utils.clip_grad_norm_(group["params"], self.settings.clip_norm)
+        self.scaler.step(self.optimiser)
+        self.scaler.update()
+        return loss.item()
+
+    def state(self) -> Weights:
+        tensors = prefixed("network", weights_of(self.network))
+        for index, state in self.optimiser.state_dict()["state"].items():
+            tensors |= prefixed(f"optimiser.{index}", _portable(state))
+        if scaling := self.scaler.state_dict():
+            tensors["scaler"] = torch.tensor([scaling["scale"], scaling["_growth_tracker"]])
+        return tensors
+
+    def restore(self, tensors: Weights) -> None:
+        self.network.load_state_dict(under("network", tensors))
+        parameters = [values for group in self.optimiser.param_groups for values in group["params"]]
+        states = {}
+        for index, parameter in enumerate(parameters):
+            # Fused optimisers walk through memory, so the moments need their parameter's layout.
+            states[index] = {
+                name: torch.empty_like(parameter).copy_(values) if values.dim() else values
+                for name, values in under(f"optimiser.{index}", tensors).items()
+            }
+        self.optimiser.load_state_dict(self.optimiser.state_dict() | {"state": states})
+        if self.scaler.is_enabled() and "scaler" in tensors:
+            scale, tracker = tensors["scaler"].tolist()
+            scaling = {"scale": scale, "_growth_tracker": int(tracker)}
+            self.scaler.load_state_dict(self.scaler.state_dict() | scaling)
+
+
+def weights_of(network: nn.Module) -> Weights:
+    return _portable(network.state_dict())
+
+
+def prefixed(prefix: str, tensors: Weights) -> Weights:
+    return {f"{prefix}.{name}": values for name, values in tensors.items()}
+
+
+def under(prefix: str, tensors: Weights) -> Weights:
+    start = f"{prefix}."
+    return {name[len(start) :]: values for name, values in tensors.items() if name.startswith(start)}
+
+
+def _portable(tensors: Weights) -> Weights:
+    """Copies in main memory and in the plain layout, as safetensors needs them."""
+    plain = torch.contiguous_format
+    return {name: values.detach().cpu().clone(memory_format=plain) for name, values in tensors.items()}

@@ -1,0 +1,38 @@
+"""Logistic regression with an offset and sign constraints, which scikit-learn's has not."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from neuroprog.runtime.arrays import Floats
+
+_BOUNDS = {1: (0, None), 0: (None, None), -1: (None, 0)}
+
+
+def log_loss(log_odds: Floats, poor: Floats, weights: Floats) -> float:
+    """The weighted sum, not the mean: a prior added to it then counts for less as data grow."""
+    return float(weights @ (np.logaddexp(0, log_odds) - poor * log_odds))
+
+
+def fit_logistic(
+    x: Floats,
+    poor: Floats,
+    weights: Floats,
+    penalty: float,
+    offset: Floats | float = 0,
+    signs: Sequence[int] | None = None,
+) -> tuple[Floats, float]:
+    """Coefficients and intercept that minimise log loss + penalty × |coefficients|² / 2."""
+
+    def objective(parameters: Floats) -> tuple[float, Floats]:
+        coefficients, intercept = parameters[:-1], parameters[-1]
+        log_odds = x @ coefficients + intercept + offset
+        errors = weights * (expit(log_odds) - poor)
+        gradient = np.append(errors @ x + penalty * coefficients, errors.sum())
+        return log_loss(log_odds, poor, weights) + penalty * coefficients @ coefficients / 2, gradient
+
+    bounds = [_BOUNDS[sign] for sign in [*(signs or [0] * x.shape[1]), 0]]
+    best = minimize(objective, np.zeros(len(bounds)), jac=True, method="L-BFGS-B", bounds=bounds).x
+    return best[:-1], float(best[-1])

@@ -1,0 +1,111 @@
+"""The one training loop."""
+
+import math
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+import torch
+from torch.nn import functional
+
+from neuroprog.runtime.errors import NeuroprogError
+from neuroprog.runtime.messages import inform, warn
+from neuroprog.runtime.terminal import progress as progress_bar
+from neuroprog.training import batches, schedule
+from neuroprog.training.augment import augment
+from neuroprog.training.batches import Example
+from neuroprog.training.checkpoint import Checkpoint, Progress
+from neuroprog.training.learner import Learner, weights_of
+from neuroprog.training.run import Run
+
+
+def train_network(
+    learner: Learner,
+    examples: Sequence[Example],
+    validation: Sequence[Example],
+    run: Run,
+    checkpoint_path: Path | None = None,
+) -> Progress:
+    """Train, or go on from the checkpoint. The result's `kept` are the weights to predict with."""
+    settings, device = learner.settings, learner.device
+    planned = schedule.planned_steps(len(examples), settings)
+    checkpoint = Checkpoint(checkpoint_path, settings.checkpoint_seconds)
+    state = checkpoint.load(learner) or Progress(planned)
+    if state.step:
+        inform(f"Resuming {run.name} at step {state.step} of {state.steps}")
+
+    size = settings.batch_size if settings.steps else min(settings.batch_size, len(examples))
+    stream = batches.stream_batches(examples, size, run.seed, state.step, device)
+    pace = schedule.Pace(run)
+    with closing(stream), progress_bar(f"Training {run.name}", state.steps, state.step) as advance:
+        while not state.finished:
+            rng = np.random.default_rng([run.seed, batches.AUGMENTATION, state.step])
+            batch = augment(next(stream).to(device), settings, rng)
+            torch.manual_seed(int(rng.integers(2**63)))  # for dropout
+            loss = learner.step(batch, schedule.learning_rate(state.step, state.steps, settings))
+            _require_finite(loss, state, run)
+            state.epoch_losses.append(loss)
+            state.step += 1
+
+            affordable = state.step + pace.affordable_steps()
+            if affordable < state.steps:
+                if state.steps == planned:
+                    warn(
+                        f"{run.name} would overrun the time limit, so its schedule is shortened "
+                        f"from {planned} to about {affordable:.0f} steps; the run is not reproducible"
+                    )
+                state.steps = int(affordable)
+            if schedule.epochs_done(state.step, state.steps, settings) > schedule.epochs_done(
+                state.step - 1, state.steps, settings
+            ):
+                _close_epoch(learner, validation, state, run)
+            checkpoint.save_if_due(learner, state)
+            advance()
+    if state.step < state.steps:
+        inform(f"Stopped {run.name} early: no better validation loss in {settings.patience} epochs")
+    return state
+
+
+def _close_epoch(learner: Learner, validation: Sequence[Example], state: Progress, run: Run) -> None:
+    settings = learner.settings
+    weights = weights_of(learner.network)
+    _require_finite(sum(float(values.sum()) for values in weights.values()), state, run)
+    point = {"step": state.step, "training_loss": fmean(state.epoch_losses)}
+    if validation:
+        point["validation_loss"] = _log_loss(learner, validation, run.seed)
+        _require_finite(point["validation_loss"], state, run)
+    state.curve.append(point)
+    state.epoch_losses = []
+
+    if not (settings.patience and validation):
+        state.kept = [*state.kept, weights][-settings.keep_last :]
+    elif point["validation_loss"] < state.best_loss:
+        state.kept, state.best_loss, state.stale_epochs = [weights], point["validation_loss"], 0
+    else:
+        state.stale_epochs += 1
+        state.stopped = state.stale_epochs >= settings.patience
+
+
+def _log_loss(learner: Learner, examples: Sequence[Example], seed: int) -> float:
+    """On inputs that are drawn alike in every epoch."""
+    size, device = learner.settings.batch_size, learner.device
+    learner.network.eval()
+    total = 0.0
+    for start in range(0, len(examples), size):
+        chosen = examples[start : start + size]
+        batch = batches.load_batch(chosen, [seed, batches.VALIDATION, start], device).to(device)
+        with torch.no_grad(), device.autocast():
+            log_odds = learner.network(batch.inputs)[0].float()
+        loss = functional.binary_cross_entropy_with_logits(log_odds, batch.poor, reduction="sum")
+        total += loss.item()
+    return total / len(examples)
+
+
+def _require_finite(value: float, state: Progress, run: Run) -> None:
+    if not math.isfinite(value):
+        raise NeuroprogError(
+            f"the loss of {run.name} is not finite at step {state.step + 1}, so no model was saved. "
+            "Lower training.learning_rate, or set training.precision=fp32"
+        )

@@ -1,0 +1,52 @@
+"""The `[training]` table of a recipe."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from neuroprog.runtime.settings import (
+    AnyCase,
+    Count,
+    CountOrZero,
+    Positive,
+    PositiveOrZero,
+    Settings,
+    Share,
+)
+
+AUGMENTATIONS = ("polarity", "time_reversal", "cutmix")
+Precision = Annotated[Literal["auto", "fp32"], AnyCase]
+
+
+@dataclass(frozen=True)
+class TrainingSettings(Settings):
+    epochs: Count = 10
+    steps: CountOrZero = 0  # in all; 0 makes each epoch one pass over the examples
+    batch_size: Annotated[int, Field(ge=2, le=65_536)] = 32  # batch norm needs two
+
+    optimiser: Annotated[Literal["adam", "adamw", "rmsprop", "sgd"], AnyCase] = "adam"
+    learning_rate: Positive = 1e-3
+    weight_decay: PositiveOrZero = 0
+    clip_norm: PositiveOrZero = 0  # 0 is no clipping
+
+    schedule: Annotated[Literal["constant", "halving", "cosine"], AnyCase] = "constant"
+    halve_after: tuple[Count, ...] = ()  # epochs
+    warmup_steps: CountOrZero = 0
+
+    loss: Annotated[Literal["cross_entropy", "focal"], AnyCase] = "cross_entropy"
+    focal_alpha: Positive = 1
+    focal_gamma: PositiveOrZero = 2
+    recall_weight: PositiveOrZero = 0
+
+    # The probability of each augmentation.
+    polarity: Share = 0
+    time_reversal: Share = 0
+    cutmix: Share = 0
+
+    patience: CountOrZero = 0  # epochs; above 0 the best epoch by validation log loss is kept
+    keep_last: Count = 1  # without patience, the last epochs whose networks predict together
+    validation_draws: Count = 4  # fixed examples from each validation patient
+
+    precision: Precision = "auto"
+    checkpoint_seconds: PositiveOrZero = 5  # the least time between checkpoints

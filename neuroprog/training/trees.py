@@ -1,0 +1,116 @@
+"""Boosted trees for the outcome and the CPC, saved as XGBoost's JSON."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import xgboost
+from pydantic import Field
+
+from neuroprog.data.clinical import CPC_CLASSES
+from neuroprog.runtime.arrays import Floats
+from neuroprog.runtime.files import write_bytes
+from neuroprog.runtime.parallel import cores
+from neuroprog.runtime.settings import Count, Flag, PositiveOrZero, Settings
+
+CELLS_A_THREAD = 2_000_000  # smaller tables are slower on more threads
+
+
+@dataclass(frozen=True)
+class TreeSettings(Settings):
+    rounds: Count = 150
+    depth: Annotated[int, Field(ge=1, le=16)] = 2
+    learning_rate: Annotated[float, Field(gt=0, le=1)] = 0.05
+    min_child_weight: PositiveOrZero = 3
+    l2: PositiveOrZero = 5
+    column_share: Annotated[float, Field(gt=0, le=1)] = 1
+    monotone: Flag = True
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Training data: a value or a label that is missing is NaN."""
+
+    x: Floats
+    poor: Floats
+    cpc: Floats
+    weights: Floats
+
+
+class Trees:
+    def __init__(self, outcome: xgboost.Booster, cpc: xgboost.Booster) -> None:
+        self.outcome, self.cpc = outcome, cpc
+        for booster in (outcome, cpc):
+            booster.set_param({"nthread": 1})  # they predict a row at a time
+
+    @classmethod
+    def fit(
+        cls,
+        rows: Rows,
+        signs: Sequence[int],
+        settings: TreeSettings,
+        seed: int,
+        offset: Floats | None = None,
+    ) -> "Trees":
+        """`signs` says for each column whether Poor must rise (1) or fall (-1) with it.
+
+        An `offset` is log odds that the trees need not explain, and that predictions leave out.
+        """
+        shared: dict[str, Any] = {
+            "max_depth": settings.depth,
+            "eta": settings.learning_rate,
+            "min_child_weight": settings.min_child_weight,
+            "lambda": settings.l2,
+            "colsample_bytree": settings.column_share,
+            "max_bin": 256 if rows.x.shape[1] < 100 else 32,
+            "seed": seed,
+            "nthread": min(cores(), rows.x.size // CELLS_A_THREAD + 1),
+        }
+        # One patient of each class is imagined, so that a cohort of one class has finite log odds.
+        prevalence = float((rows.weights @ rows.poor + 1) / (rows.weights.sum() + 2))
+        start = np.log(prevalence / (1 - prevalence))
+        outcome = xgboost.train(
+            shared
+            | {"objective": "binary:logistic", "base_score": prevalence}
+            | ({"monotone_constraints": tuple(signs)} if settings.monotone else {}),
+            _matrix(rows.x, rows.poor, rows.weights, None if offset is None else start + offset),
+            settings.rounds,
+        )
+        # An unknown CPC is taken as its outcome's usual one.
+        classes = np.where(np.isnan(rows.cpc), rows.poor * (CPC_CLASSES - 1), rows.cpc - 1)
+        # Only the split within each outcome is used, which needs few trees.
+        cpc = xgboost.train(
+            shared
+            | {"objective": "multi:softprob", "num_class": CPC_CLASSES}
+            | {"eta": min(5 * settings.learning_rate, 0.3)},
+            _matrix(rows.x, classes, rows.weights),
+            max(settings.rounds // 10, 1),
+        )
+        return cls(outcome, cpc)
+
+    def log_odds(self, x: Floats) -> Floats:
+        return np.asarray(self.outcome.inplace_predict(x, predict_type="margin"), float)
+
+    def cpc_distribution(self, x: Floats) -> Floats:
+        return np.asarray(self.cpc.inplace_predict(x), float)
+
+    def contributions(self, x: Floats) -> Floats:
+        """(rows, columns): each value's share of the log odds, by TreeSHAP."""
+        return np.asarray(self.outcome.predict(_matrix(x), pred_contribs=True), float)[:, :-1]
+
+    def save(self, folder: Path) -> None:
+        for name, booster in (("outcome", self.outcome), ("cpc", self.cpc)):
+            write_bytes(folder / f"{name}.json", bytes(booster.save_raw("json")))
+
+    @classmethod
+    def load(cls, folder: Path) -> "Trees":
+        contents = (bytearray((folder / f"{name}.json").read_bytes()) for name in ("outcome", "cpc"))
+        return cls(*(xgboost.Booster(model_file=content) for content in contents))
+
+
+def _matrix(
+    x: Floats, labels: Floats | None = None, weights: Floats | None = None, margin: Floats | None = None
+) -> xgboost.DMatrix:
+    return xgboost.DMatrix(x, labels, weight=weights, base_margin=margin, nthread=1)
