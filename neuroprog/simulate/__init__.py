@@ -1,0 +1,1 @@
+"""Synthetic patients for demos and tests. A score on them says nothing about prognosis."""

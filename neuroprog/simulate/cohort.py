@@ -1,0 +1,100 @@
+"""Writing a synthetic cohort in the Challenge's layout."""
+
+import os
+from functools import partial
+from numbers import Integral, Real
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+
+from neuroprog.data.clinical import PatientFile, format_patient_file
+from neuroprog.data.cohort import own_text_file
+from neuroprog.data.hours import HOUR_S
+from neuroprog.data.staging import staging_folder
+from neuroprog.data.writer import write_record
+from neuroprog.runtime.arrays import Floats
+from neuroprog.runtime.errors import FileError, NeuroprogError
+from neuroprog.runtime.files import PathLike, write_text
+from neuroprog.runtime.messages import listed
+from neuroprog.runtime.parallel import map_in_threads
+from neuroprog.runtime.terminal import progress
+from neuroprog.simulate.courses import Recovery, draw_clinical, draw_cpc, draw_recovery
+from neuroprog.simulate.ward import Slot, as_recorded, draw_hospital, draw_schedule
+from neuroprog.simulate.waveforms import simulate_eeg
+
+MAX_PATIENTS = 9999  # ids have four digits
+POOR_SHARE = 0.6
+GOLDEN_RATIO = (5**0.5 - 1) / 2
+BLOCK_SAMPLES = 4096  # the writer's copies then stay in the processor's cache
+
+
+def simulate_cohort(
+    data: PathLike, patients: int = 60, seed: int = 0, *, seconds: float = 60, every: int = 6
+) -> list[str]:
+    """Write labelled patients with a record of `seconds` about every `every` hours.
+
+    Returns their ids. A patient depends on the seed and the id, not on the cohort's size.
+    """
+    _check_range("patients", patients, Integral, 1, MAX_PATIENTS)
+    _check_range("seed", seed, Integral, 0, 2**64 - 1)
+    _check_range("seconds", seconds, Real, 1, HOUR_S)
+    _check_range("every", every, Integral, 1, 72)
+    root = Path(data)
+    patient_ids = [f"{number:04d}" for number in range(1, patients + 1)]
+    _refuse_existing(root, patient_ids)
+    with staging_folder(root) as stage, progress("Simulating patients", patients) as advance:
+        write = partial(_write_patient, seed=seed, seconds=seconds, every=every)
+        for _ in map_in_threads(write, [stage / patient_id for patient_id in patient_ids]):
+            advance()
+        for patient_id in patient_ids:
+            (stage / patient_id).rename(root / patient_id)
+    return patient_ids
+
+
+def _check_range(name: str, value: float, kind: type, low: int, high: int) -> None:
+    if not isinstance(value, kind) or not low <= value <= high:
+        number = "a whole number" if kind is Integral else "a number"
+        raise NeuroprogError(f"{name} must be {number} from {low} to {high}, not {value!r}")
+
+
+def _refuse_existing(root: Path, patient_ids: list[str]) -> None:
+    """Other patients count too: synthetic ones must not end up among real ones."""
+    names = sorted(os.listdir(root)) if root.is_dir() else []
+    if taken := [name for name in names if name in patient_ids or own_text_file(root / name)]:
+        raise FileError(root, f"already holds patients ({listed(taken)}); choose a new folder")
+
+
+def _write_patient(folder: Path, seed: int, seconds: float, every: int) -> None:
+    number = int(folder.name)
+    rng = np.random.default_rng([number, seed])
+    # Steps of the golden ratio put both outcomes among any three patients in a row.
+    poor = (np.random.default_rng([0, seed]).random() + number * GOLDEN_RATIO) % 1 < POOR_SHARE
+    cpc, hospital = draw_cpc(poor, rng), draw_hospital(rng)
+    content = PatientFile(hospital.name, draw_clinical(poor, rng), poor, cpc)
+    text = format_patient_file(folder.name, content)
+    write_text(folder / f"{folder.name}.txt", text, durable=False)
+    recovery = draw_recovery(cpc, rng)
+    for segment, slot in enumerate(list(draw_schedule(hospital, seconds, every, rng)), start=1):
+        blocks = partial(
+            _blocks, as_recorded(_brain(recovery, slot, rng), hospital, slot.rate, rng)
+        )
+        channels = hospital.channels
+        write_record(folder, segment, blocks, channels, slot.rate, slot.start, mains=hospital.mains)
+
+
+def _brain(recovery: Recovery, slot: Slot, rng: Generator) -> Floats:
+    hour = slot.start / HOUR_S
+    level = max(recovery.level(hour) + rng.normal(0, 0.05), 0)  # sedation comes and goes
+    return simulate_eeg(
+        recovery.pattern(hour, level),
+        slot.seconds,
+        slot.rate,
+        rng,
+        amplitude=recovery.amplitude * (0.6 + 0.4 * level),
+        rhythm_hz=2 + 7 * level,
+    )
+
+
+def _blocks(signals: Floats) -> list[Floats]:
+    return np.split(signals, range(BLOCK_SAMPLES, signals.shape[1], BLOCK_SAMPLES), axis=1)

@@ -1,0 +1,163 @@
+"""The EEG backgrounds of coma, as clean 19-channel signals."""
+
+from enum import StrEnum
+from functools import cache
+
+import numpy as np
+from numpy.random import Generator
+from scipy import fft
+
+from neuroprog.data.channels import CHANNELS
+from neuroprog.runtime.arrays import Floats
+
+
+class Pattern(StrEnum):
+    CONTINUOUS = "continuous"
+    DISCONTINUOUS = "discontinuous"
+    BURST_SUPPRESSION = "burst-suppression"
+    IDENTICAL_BURSTS = "identical bursts"
+    SUPPRESSED = "suppressed"
+    PERIODIC = "periodic discharges"
+
+
+FLOOR_UV = 1.0  # RMS of a suppression, whose peaks must stay under 10 µV
+HIGHEST_HZ = 45
+BURST_GAIN = 1.6  # bursts are larger than the same brain's continuous activity
+RAMP_S = 0.15
+SPREAD = 0.45  # how far a source reaches over the scalp, in head radii
+
+# The ranges of a burst's and a suppression's length in seconds. They keep the suppressed share
+# at 10 to 49 % for a discontinuous background, and above that for burst-suppression.
+_ALTERNATIONS = {
+    Pattern.DISCONTINUOUS: ((3.0, 8.0), (1.5, 3.5)),
+    Pattern.BURST_SUPPRESSION: ((0.8, 2.5), (3.0, 9.0)),
+    Pattern.IDENTICAL_BURSTS: ((1.0, 2.0), (4.0, 12.0)),
+}
+_POSITIONS = {  # right and front are positive
+    "Fp1": (-0.31, 0.95),
+    "Fp2": (0.31, 0.95),
+    "F7": (-0.81, 0.59),
+    "F8": (0.81, 0.59),
+    "F3": (-0.41, 0.51),
+    "F4": (0.41, 0.51),
+    "T3": (-1.0, 0.0),
+    "T4": (1.0, 0.0),
+    "C3": (-0.5, 0.0),
+    "C4": (0.5, 0.0),
+    "T5": (-0.81, -0.59),
+    "T6": (0.81, -0.59),
+    "P3": (-0.41, -0.51),
+    "P4": (0.41, -0.51),
+    "O1": (-0.31, -0.95),
+    "O2": (0.31, -0.95),
+    "Fz": (0.0, 0.5),
+    "Cz": (0.0, 0.0),
+    "Pz": (0.0, -0.5),
+}
+_SCALP = np.array([_POSITIONS[name] for name in CHANNELS], np.float32)
+
+
+def simulate_eeg(
+    pattern: Pattern,
+    seconds: float,
+    rate: float,
+    rng: Generator,
+    *,
+    amplitude: float = 20,
+    rhythm_hz: float = 7,
+) -> Floats:
+    """(19, samples) float32 in µV, in the order of `CHANNELS`.
+
+    `amplitude` is the RMS of continuous activity, and `rhythm_hz` the peak on its 1/f slope.
+    """
+    samples = max(round(seconds * rate), 1)
+    signals = _activity(samples, rate, rhythm_hz, rng)
+    match pattern:
+        case Pattern.CONTINUOUS:
+            signals *= amplitude * _waxing(samples, rate, rng)
+        case Pattern.DISCONTINUOUS | Pattern.BURST_SUPPRESSION:
+            height = amplitude * (BURST_GAIN if pattern is Pattern.BURST_SUPPRESSION else 1)
+            envelope = np.zeros(samples, np.float32)
+            for first, length in _bursts(pattern, samples, rate, rng):
+                _add(envelope, height * rng.uniform(0.8, 1.2) * _taper(length, rate), first)
+            signals *= np.maximum(envelope, FLOOR_UV)
+        case Pattern.IDENTICAL_BURSTS:
+            signals *= FLOOR_UV
+            bursts = _bursts(pattern, samples, rate, rng)
+            length = bursts[0][1]
+            shape = _activity(length, rate, rhythm_hz, rng) * _taper(length, rate)
+            for first, _ in bursts:
+                _add(signals, 2 * BURST_GAIN * amplitude * shape, first)
+        case Pattern.SUPPRESSED:
+            signals *= FLOOR_UV
+        case Pattern.PERIODIC:
+            signals *= max(amplitude / 8, FLOOR_UV)
+            frontal = 0.6 + 0.4 * _SCALP[:, 1:]
+            signals += 6 * amplitude * frontal * _discharges(samples, rate, rng)
+    return signals
+
+
+def _activity(samples: int, rate: float, rhythm_hz: float, rng: Generator) -> Floats:
+    """Noise of unit RMS, alike in neighbouring channels, with a rhythm strongest at the back."""
+    size = fft.next_fast_len(max(samples, round(4 * rate)), real=True)
+    hertz = fft.rfftfreq(size, 1 / rate).astype(np.float32)
+    hertz = hertz[hertz < HIGHEST_HZ]
+    slope = hertz / (hertz + 0.5) / (hertz + 1) ** 1.3 * np.sqrt(1 - (hertz / HIGHEST_HZ) ** 4)
+    peak = np.exp(-(((hertz - rhythm_hz) / 1.2) ** 2))
+    shape = slope + peak * (0.13 - 0.07 * _SCALP[:, 1:])
+    shape *= size / 2 / np.linalg.norm(shape, axis=1, keepdims=True)
+    sources = rng.standard_normal((len(CHANNELS), 2 * len(hertz)), np.float32)
+    spectrum = (_mixing() @ sources).view(np.complex64) * shape
+    signals: Floats = fft.irfft(spectrum, size)[:, :samples]
+    return signals
+
+
+@cache
+def _mixing() -> Floats:
+    distances = np.linalg.norm(_SCALP[:, None] - _SCALP, axis=-1)
+    weights = np.exp(-0.5 * (distances / SPREAD) ** 2)
+    mixing: Floats = weights / np.linalg.norm(weights, axis=1, keepdims=True)
+    return mixing
+
+
+def _waxing(samples: int, rate: float, rng: Generator) -> Floats:
+    knots = np.arange(0, samples + 5 * rate, 5 * rate)
+    levels = rng.uniform(0.8, 1.2, len(knots))
+    return np.interp(np.arange(samples), knots, levels).astype(np.float32)
+
+
+def _bursts(pattern: Pattern, samples: int, rate: float, rng: Generator) -> list[tuple[int, int]]:
+    """Each burst's first sample and length; at least one begins within the signal."""
+    burst_s, suppression_s = _ALTERNATIONS[pattern]
+    bursts = []
+    first = int(rng.uniform(0, min(suppression_s[0] * rate, samples)))
+    while first < samples:
+        length = round(rng.uniform(*burst_s) * rate)
+        bursts.append((first, length))
+        first += length + round(rng.uniform(*suppression_s) * rate)
+    return bursts
+
+
+def _taper(samples: int, rate: float) -> Floats:
+    from_edge = np.minimum(np.arange(samples), np.arange(samples)[::-1]) / rate
+    taper: Floats = np.minimum(from_edge / RAMP_S, 1).astype(np.float32)
+    return taper
+
+
+def _discharges(samples: int, rate: float, rng: Generator) -> Floats:
+    """A train of sharp waves of about unit height, each with a slow wave after it."""
+    time = np.arange(round(0.5 * rate)) / rate
+    lobes = ((0.25, 0.05, 0.02), (-1, 0.1, 0.025), (0.35, 0.24, 0.08))  # height, time, width
+    wave = np.sum([high * np.exp(-(((time - at) / wide) ** 2)) for high, at, wide in lobes], 0)
+    interval = rate / rng.uniform(0.8, 2.2)
+    train = np.zeros(samples, np.float32)
+    first = rng.uniform(0, interval)
+    while first < samples:
+        _add(train, wave * rng.uniform(0.85, 1.15), int(first))
+        first += interval * rng.uniform(0.92, 1.08)
+    return train
+
+
+def _add(signals: Floats, event: Floats, first: int) -> None:
+    span = signals[..., first : first + event.shape[-1]]
+    span += event[..., : span.shape[-1]]
