@@ -9,7 +9,12 @@ from torch import nn
 from neuroprog.backbones.course import Course, Encoding
 from neuroprog.backbones.neural import NeuralSettings
 from neuroprog.backbones.pretrained import require_weights
-from neuroprog.backbones.segments import Recording, SegmentBackbone, encode_recordings, recordings_of
+from neuroprog.backbones.segments import (
+    Recording,
+    SegmentBackbone,
+    encode_recordings,
+    recordings_of,
+)
 from neuroprog.backbones.signal import BandSettings, Seconds
 from neuroprog.data.channels import CHANNELS
 from neuroprog.data.hours import Hour, Window

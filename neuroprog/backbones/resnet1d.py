@@ -11,7 +11,12 @@ from neuroprog.backbones.base import Estimate
 from neuroprog.backbones.course import Course, Encoding
 from neuroprog.backbones.neural import NeuralSettings
 from neuroprog.backbones.pooling import mean_logits
-from neuroprog.backbones.segments import Recording, SegmentBackbone, encode_recordings, recordings_of
+from neuroprog.backbones.segments import (
+    Recording,
+    SegmentBackbone,
+    encode_recordings,
+    recordings_of,
+)
 from neuroprog.backbones.signal import Electrodes, Rate, Seconds
 from neuroprog.data.hours import Hour, Window
 from neuroprog.dsp.filters import fill_invalid

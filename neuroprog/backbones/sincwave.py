@@ -9,7 +9,12 @@ from torch import nn
 
 from neuroprog.backbones.course import Course, Encoding
 from neuroprog.backbones.neural import NeuralSettings
-from neuroprog.backbones.segments import Recording, SegmentBackbone, encode_recordings, recordings_of
+from neuroprog.backbones.segments import (
+    Recording,
+    SegmentBackbone,
+    encode_recordings,
+    recordings_of,
+)
 from neuroprog.backbones.signal import BandSettings, Electrode, Seconds
 from neuroprog.data.hours import MIN_SIGNAL_S, Hour, Window
 from neuroprog.dsp.badness import bad_seconds

@@ -79,7 +79,9 @@ class Stft3d(NeuralBackbone[Stft3dSettings]):
             spans = [(whole.nearest(start, span_s), whole) for whole in hour.usable_windows()]
             for span, whole in sorted(spans, key=lambda pair: abs(pair[0].start - start)):
                 if span.start not in read:
-                    signal = read_filtered(span, settings.channels, settings.rate, settings.band, whole)
+                    signal = read_filtered(
+                        span, settings.channels, settings.rate, settings.band, whole
+                    )
                     read[span.start] = self._excerpts(signal)
                 if read[span.start] is not None:
                     break

@@ -1,7 +1,5 @@
 """The two spectrum ResNets of Choi et al.: (batch, leads, frequencies) in."""
 
-from dataclasses import dataclass
-
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -36,7 +34,9 @@ class Classifier(nn.Module):
         for outputs, kernel in zip(settings.widths, settings.kernels, strict=True):
             blocks = [Block(outputs, kernel, settings.dropout) for _ in range(settings.blocks)]
             pooling = nn.MaxPool1d(2, ceil_mode=True)
-            self.trunk.append(nn.Sequential(_conv(width, outputs, kernel), nn.ReLU(), pooling, *blocks))
+            self.trunk.append(
+                nn.Sequential(_conv(width, outputs, kernel), nn.ReLU(), pooling, *blocks)
+            )
             width = outputs
         self.head = nn.Linear(width, classes)
 

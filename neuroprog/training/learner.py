@@ -87,10 +87,14 @@ def prefixed(prefix: str, tensors: Weights) -> Weights:
 
 def under(prefix: str, tensors: Weights) -> Weights:
     start = f"{prefix}."
-    return {name[len(start) :]: values for name, values in tensors.items() if name.startswith(start)}
+    return {
+        name[len(start) :]: values for name, values in tensors.items() if name.startswith(start)
+    }
 
 
 def _portable(tensors: Weights) -> Weights:
     """Copies in main memory and in the plain layout, as safetensors needs them."""
     plain = torch.contiguous_format
-    return {name: values.detach().cpu().clone(memory_format=plain) for name, values in tensors.items()}
+    return {
+        name: values.detach().cpu().clone(memory_format=plain) for name, values in tensors.items()
+    }

@@ -31,7 +31,8 @@ def fit_logistic(
         log_odds = x @ coefficients + intercept + offset
         errors = weights * (expit(log_odds) - poor)
         gradient = np.append(errors @ x + penalty * coefficients, errors.sum())
-        return log_loss(log_odds, poor, weights) + penalty * coefficients @ coefficients / 2, gradient
+        prior = penalty * float(coefficients @ coefficients) / 2
+        return log_loss(log_odds, poor, weights) + prior, gradient
 
     bounds = [_BOUNDS[sign] for sign in [*(signs or [0] * x.shape[1]), 0]]
     best = minimize(objective, np.zeros(len(bounds)), jac=True, method="L-BFGS-B", bounds=bounds).x

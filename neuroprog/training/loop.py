@@ -54,7 +54,8 @@ def train_network(
                 if state.steps == planned:
                     warn(
                         f"{run.name} would overrun the time limit, so its schedule is shortened "
-                        f"from {planned} to about {affordable:.0f} steps; the run is not reproducible"
+                        f"from {planned} to about {affordable:.0f} steps; "
+                        "the run is not reproducible"
                     )
                 state.steps = int(affordable)
             if schedule.epochs_done(state.step, state.steps, settings) > schedule.epochs_done(
@@ -68,7 +69,9 @@ def train_network(
     return state
 
 
-def _close_epoch(learner: Learner, validation: Sequence[Example], state: Progress, run: Run) -> None:
+def _close_epoch(
+    learner: Learner, validation: Sequence[Example], state: Progress, run: Run
+) -> None:
     settings = learner.settings
     weights = weights_of(learner.network)
     _require_finite(sum(float(values.sum()) for values in weights.values()), state, run)
@@ -106,6 +109,6 @@ def _log_loss(learner: Learner, examples: Sequence[Example], seed: int) -> float
 def _require_finite(value: float, state: Progress, run: Run) -> None:
     if not math.isfinite(value):
         raise NeuroprogError(
-            f"the loss of {run.name} is not finite at step {state.step + 1}, so no model was saved. "
-            "Lower training.learning_rate, or set training.precision=fp32"
+            f"the loss of {run.name} is not finite at step {state.step + 1}, "
+            "so no model was saved. Lower training.learning_rate, or set training.precision=fp32"
         )

@@ -106,11 +106,16 @@ class Trees:
 
     @classmethod
     def load(cls, folder: Path) -> "Trees":
-        contents = (bytearray((folder / f"{name}.json").read_bytes()) for name in ("outcome", "cpc"))
+        contents = (
+            bytearray((folder / f"{name}.json").read_bytes()) for name in ("outcome", "cpc")
+        )
         return cls(*(xgboost.Booster(model_file=content) for content in contents))
 
 
 def _matrix(
-    x: Floats, labels: Floats | None = None, weights: Floats | None = None, margin: Floats | None = None
+    x: Floats,
+    labels: Floats | None = None,
+    weights: Floats | None = None,
+    margin: Floats | None = None,
 ) -> xgboost.DMatrix:
     return xgboost.DMatrix(x, labels, weight=weights, base_margin=margin, nthread=1)
