@@ -44,7 +44,9 @@ __all__ = [
 # Shares of time and rates add up over windows. The other families take the median, which a
 # window with unnoticed artefact cannot move.
 ADDITIVE_FAMILIES = ("quality", "continuity", "bursts", "discharges")
-# What describes events weighs by their number, so a few stray ones do not speak for the hour.
+# One odd window must not speak for the hour, least of all with "identical bursts".
+MIN_KNOWN_SHARE = 0.2
+# What describes events weighs by their number.
 EVENT_RATES = {
     **dict.fromkeys(("burst_s", "burst_similarity", "identical_burst_share"), "burst_rate"),
     **dict.fromkeys(
@@ -149,12 +151,13 @@ def _pool(windows: Sequence[WindowAnalysis]) -> Floats:
     values = {}
     for feature in FEATURES:
         weights = seconds if feature.family == "quality" else seconds * table["accepted_channels"]
+        known = ~np.isnan(table[feature.name])
+        if weights[known].sum() <= MIN_KNOWN_SHARE * weights.sum():
+            continue
         if feature.name in EVENT_RATES:
             weights = weights * table[EVENT_RATES[feature.name]]
-        known = ~np.isnan(table[feature.name])
-        if known.any():
-            pool = np.average if feature.family in ADDITIVE_FAMILIES else _median
-            values[feature.name] = float(pool(table[feature.name][known], weights=weights[known]))
+        pool = np.average if feature.family in ADDITIVE_FAMILIES else _median
+        values[feature.name] = float(pool(table[feature.name][known], weights=weights[known]))
     if "continuity" in values:
         values["background_class"] = background_class(values["continuity"])
     return _vector(values)

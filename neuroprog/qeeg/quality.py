@@ -24,7 +24,7 @@ BRIDGED_UV = 2  # two shorted electrodes leave only amplifier noise,
 BRIDGED_RATIO = 10  # while the typical channel is this many times larger
 MAINS_HZ = [49, 50, 51, 59, 60, 61]  # both kinds, so that a wrong header does no harm
 MAINS_UV = 50  # hum is filtered out, but this much betrays a loose electrode,
-MAINS_RATIO = 5  # if it also dwarfs the channel's EEG
+MAINS_RATIO = 5  # if it also dwarfs that second's EEG
 MUSCLE_HZ, BRAIN_HZ = slice(30, 46), slice(8, 21)
 MUSCLE_UV = 2.5  # from about here, its part under 30 Hz lifts a suppression past 10 µV
 MUSCLE_RATIO = 1.5  # of power densities: EEG falls with frequency, noise is level, muscle rises
@@ -55,11 +55,10 @@ def channel_faults(signals: Floats, wideband: Floats) -> Faults:
     spectra = fft.rfft(by_second(wideband) * _TAPER)
     power = (spectra.real**2 + spectra.imag**2) * (2 / (RATE * np.vecdot(_TAPER, _TAPER)))
     hum = np.sqrt(power[..., MAINS_HZ].sum(axis=-1))
-    level = np.quantile(spread, 0.9, axis=-1, keepdims=True)  # that of the bursts, if any
     return {
-        "flat": (spread <= FLAT_SD_UV) | _is_bridged(level),
+        "flat": (spread <= FLAT_SD_UV) | _is_bridged(spread),
         "extreme": np.abs(epochs).max(axis=-1) > EXTREME_UV,
-        "mains": hum > np.maximum(MAINS_UV, MAINS_RATIO * level),
+        "mains": hum > np.maximum(MAINS_UV, MAINS_RATIO * spread),
         "muscle": _is_muscle(power),
     }
 
@@ -109,10 +108,12 @@ def _is_clipped(epochs: Floats, rate: float) -> Mask:
     return clipped
 
 
-def _is_bridged(level: Floats) -> Mask:
+def _is_bridged(spread: Floats) -> Mask:
+    level = np.quantile(spread, 0.9, axis=-1, keepdims=True)  # that of the bursts, if any
     live = level[level > FLAT_SD_UV]
     typical = float(np.median(live)) if live.size else 0
-    return level < min(BRIDGED_UV, typical / BRIDGED_RATIO)
+    bridged: Mask = level < min(BRIDGED_UV, typical / BRIDGED_RATIO)
+    return bridged
 
 
 def _is_muscle(power: Floats) -> Mask:

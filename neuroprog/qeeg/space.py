@@ -47,9 +47,8 @@ def log_covariances(spectra: Spectra) -> Floats:
     covariances = spectra.cross.real / np.sqrt(np.outer(segments, segments))
     eigenvalues, vectors = np.linalg.eigh(covariances)
     scaled = eigenvalues / (eigenvalues.mean(axis=-1, keepdims=True) + MIN_DENSITY)
-    logarithms: Floats = (
-        vectors * np.log((1 - SHRINKAGE) * scaled + SHRINKAGE)[:, None] @ vectors.mT
-    )
+    shrunk = (1 - SHRINKAGE) * scaled + SHRINKAGE
+    logarithms: Floats = vectors * np.log(shrunk)[:, None] @ vectors.mT
     return logarithms
 
 
