@@ -1,0 +1,110 @@
+"""One recipe's predictions at one horizon, beside the patients' true outcomes."""
+
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from neuroprog.data.cohort import Patient, hospital_names, read_cohort
+from neuroprog.data.outputs import DECIMALS, Output, read_output
+from neuroprog.runtime.arrays import Floats, Integers, Mask
+from neuroprog.runtime.errors import FileError
+from neuroprog.runtime.files import PathLike
+from neuroprog.runtime.messages import counted, listed, warn
+
+
+@dataclass(frozen=True, eq=False)
+class Predictions:
+    """Each array has one value a patient."""
+
+    recipe: str
+    hours: int | None  # None where the horizon is not known
+    patients: NDArray[np.str_]
+    hospitals: NDArray[np.str_]
+    poor: Mask  # the truth
+    cpc: Floats  # the truth; NaN where only the outcome is known
+    outcome: Mask  # called Poor
+    probability: Floats
+    predicted_cpc: Floats
+
+    @classmethod
+    def of(
+        cls,
+        patients: list[Patient],
+        outputs: list[Output],
+        recipe: str = "",
+        hours: int | None = None,
+    ) -> "Predictions":
+        """Rounded as the output files are: that makes ties, and ties change the scores."""
+        rounded = [
+            Output(outcome, round(float(probability), DECIMALS), round(float(cpc), DECIMALS))
+            for outcome, probability, cpc in outputs
+        ]
+        return _join(patients, rounded, recipe, hours)
+
+    def __len__(self) -> int:
+        return len(self.patients)
+
+    def select(self, which: Mask | Integers) -> Self:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+        return replace(self, **{name: array[which] for name, array in arrays.items()})  # type: ignore[arg-type]
+
+
+def labelled_patients(labels: PathLike, *, eeg: bool = False) -> list[Patient]:
+    """The patients whose outcome is known. A warning names the others."""
+    patients = read_cohort(labels, eeg=eeg)
+    labelled = [patient for patient in patients if patient.poor is not None]
+    if not labelled:
+        raise FileError(
+            Path(labels), "no patient file has a valid Outcome or CPC line; use labelled data"
+        )
+    if skipped := [patient.id for patient in patients if patient.poor is None]:
+        warn(
+            f"{labels}: leaving out {counted(len(skipped), 'patient')} of {len(patients):,} "
+            f"whose outcome is missing or faulty: {listed(skipped)}"
+        )
+    if no_cpc := [patient.id for patient in labelled if patient.cpc is None]:
+        warn(
+            f"{labels}: the CPC scores leave out {counted(len(no_cpc), 'patient')} "
+            f"with no valid CPC: {listed(no_cpc)}"
+        )
+    return labelled
+
+
+def read_predictions(labels: PathLike, outputs: PathLike) -> Predictions:
+    """The output files as they are written, which in other entries may be to more decimals."""
+    folder = Path(outputs)
+    patients = labelled_patients(labels)
+    if not folder.is_dir():
+        raise FileError(folder, "is not a folder" if folder.exists() else "no such folder")
+    read, errors = [], []
+    for patient in patients:
+        try:
+            read.append(read_output(folder, patient.id))
+        except FileError as error:
+            errors.append(error)
+    if errors:
+        count = f" ({len(errors):,} of {len(patients):,} outputs are missing or malformed)"
+        raise FileError(errors[0].path, errors[0].cause + (count if errors[1:] else ""))
+    return _join(patients, read, "", None)
+
+
+def _join(
+    patients: list[Patient], outputs: list[Output], recipe: str, hours: int | None
+) -> Predictions:
+    if len(patients) != len(outputs) or any(patient.poor is None for patient in patients):
+        raise ValueError("every patient needs a known outcome and one output")
+    return Predictions(
+        recipe=recipe,
+        hours=hours,
+        patients=np.array([patient.id for patient in patients], str),
+        hospitals=np.array(hospital_names(patients), str),
+        poor=np.array([patient.poor for patient in patients], bool),
+        cpc=np.array([patient.cpc for patient in patients], float),
+        outcome=np.array([output.outcome for output in outputs], bool),
+        probability=np.array([output.probability for output in outputs], float),
+        predicted_cpc=np.array([output.cpc for output in outputs], float),
+    )

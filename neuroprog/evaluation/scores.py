@@ -1,0 +1,155 @@
+"""The Challenge's seven scores and ours, for many resamples of the patients at once.
+
+`weights` is (resamples, patients): how often each patient is drawn. A score that a resample
+does not define, such as AUROC with one class, is NaN.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from neuroprog.evaluation.predictions import Predictions
+from neuroprog.runtime.arrays import Floats, Mask
+
+CHALLENGE = "Challenge Score"
+AUROC = "Outcome AUROC"
+AUPRC = "Outcome AUPRC"
+ACCURACY = "Outcome Accuracy"
+F_MEASURE = "Outcome F-measure"
+CPC_MSE = "CPC MSE"
+CPC_MAE = "CPC MAE"
+OFFICIAL = (CHALLENGE, AUROC, AUPRC, ACCURACY, F_MEASURE, CPC_MSE, CPC_MAE)
+
+TEXTBOOK_SENSITIVITY = "Sensitivity at 5% FPR"
+BRIER = "Brier score"
+SLOPE = "Calibration slope"
+SENSITIVITY = "Label sensitivity"
+FALSE_POSITIVE_RATE = "Label FPR"
+NAMES = (*OFFICIAL, TEXTBOOK_SENSITIVITY, BRIER, SLOPE, SENSITIVITY, FALSE_POSITIVE_RATE)
+
+ONE_IN = 20  # 5 %, kept whole so that no rounding decides a case on the limit
+SUREST = 0.0005  # a probability written as 0.000 may be this large
+NEWTON_STEPS = 50
+NEWTON_TOLERANCE = 1e-3  # the error left is about the square of the last step
+
+
+def official_scores(predictions: Predictions) -> dict[str, float]:
+    scores = weighted_scores(predictions, np.ones((1, len(predictions))))
+    return {name: float(scores[name][0]) for name in OFFICIAL}
+
+
+def format_official(scores: Mapping[str, float]) -> str:
+    """The organisers' seven lines, each with its line end."""
+    return "".join(f"{name}: {scores[name]:.3f}\n" for name in OFFICIAL)
+
+
+def weighted_scores(predictions: Predictions, weights: Floats) -> dict[str, Floats]:
+    """Every score in `NAMES`, with one value a resample."""
+    poor, called, probability = predictions.poor, predictions.outcome, predictions.probability
+    true, false = positives(poor, probability, weights)
+    all_poor, all_good = true[:, -1], false[:, -1]
+    gained = np.diff(true)
+    precision = true[:, 1:] / np.maximum(true + false, 1)[:, 1:]
+    area = (np.diff(false) * (true[:, 1:] - gained / 2)).sum(axis=1)
+    cpc_error = predictions.predicted_cpc - predictions.cpc
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return {
+            CHALLENGE: _found_by_hospital(predictions, weights) / all_poor,
+            AUROC: area / (all_poor * all_good),
+            AUPRC: (gained * precision).sum(axis=1) / all_poor,
+            ACCURACY: _mean(called == poor, weights),
+            F_MEASURE: _f_measure(poor, called, weights),
+            CPC_MSE: _mean(cpc_error**2, weights),
+            CPC_MAE: _mean(abs(cpc_error), weights),
+            TEXTBOOK_SENSITIVITY: np.where(
+                all_good > 0, _found(true, false, all_good) / all_poor, np.nan
+            ),
+            BRIER: _mean((probability - poor) ** 2, weights),
+            SLOPE: _calibration_slope(poor, probability, weights),
+            SENSITIVITY: weights @ (called & poor) / all_poor,
+            FALSE_POSITIVE_RATE: weights @ (called & ~poor) / all_good,
+        }
+
+
+def positives(poor: Mask, probability: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """True and false positives, (resamples, thresholds), from calling nobody Poor to everybody."""
+    order = np.argsort(-probability)
+    ends = np.flatnonzero(np.diff(probability[order], append=-np.inf))  # ties pass together
+    ranked = weights[:, order]
+    true, false = np.zeros((2, len(weights), len(ends) + 1))
+    true[:, 1:] = (ranked * poor[order]).cumsum(axis=1)[:, ends]
+    false[:, 1:] = (ranked * ~poor[order]).cumsum(axis=1)[:, ends]
+    return true, false
+
+
+def _found(true: Floats, false: Floats, base: Floats) -> Floats:
+    """True positives at the lowest threshold whose false positives are at most 5 % of `base`."""
+    last = (ONE_IN * false <= base[:, None]).sum(axis=1) - 1
+    return np.take_along_axis(true, last[:, None], axis=1)[:, 0]
+
+
+def _found_by_hospital(predictions: Predictions, weights: Floats) -> Floats:
+    """The official scorer takes its 5 % of each hospital's Poor patients, not of the Good."""
+    found = np.zeros(len(weights))
+    for hospital in np.unique(predictions.hospitals):
+        here = predictions.hospitals == hospital
+        true, false = positives(
+            predictions.poor[here], predictions.probability[here], weights[:, here]
+        )
+        found += _found(true, false, true[:, -1])
+    return found
+
+
+def _mean(values: Floats | Mask, weights: Floats) -> Floats:
+    known = ~np.isnan(values)
+    mean: Floats = weights @ np.where(known, values, 0) / (weights @ known)
+    return mean
+
+
+def _f_measure(poor: Mask, called: Mask, weights: Floats) -> Floats:
+    """The mean F1 of the classes that occur among the labels or the outputs."""
+    right = 2 * np.stack([weights @ (called & poor), weights @ (~called & ~poor)])
+    occurrences = right + weights @ (called != poor)
+    mean: Floats = np.nansum(right / occurrences, axis=0) / (occurrences > 0).sum(axis=0)
+    return mean
+
+
+def _calibration_slope(poor: Mask, probability: Floats, weights: Floats) -> Floats:
+    """The b of logit P(Poor) = a + b logit(probability); infinite if the classes do not overlap."""
+    clipped = probability.clip(SUREST, 1 - SUREST)
+    logit = np.log(clipped / (1 - clipped))
+    drawn = weights > 0
+    (poor_low, poor_high), (good_low, good_high) = (
+        (
+            np.where(drawn[:, group], logit[group], np.inf).min(axis=1, initial=np.inf),
+            np.where(drawn[:, group], logit[group], -np.inf).max(axis=1, initial=-np.inf),
+        )
+        for group in (poor, ~poor)
+    )
+    # With one class, or one probability for all, both of these hold.
+    above, below = poor_low >= good_high, poor_high <= good_low
+    slope = np.where(above == below, np.nan, np.where(above, np.inf, -np.inf))
+    if (overlap := ~above & ~below).any():
+        scale = logit.std()
+        slope[overlap] = _fit_slope((logit - logit.mean()) / scale, poor, weights[overlap]) / scale
+    return slope
+
+
+def _fit_slope(x: Floats, poor: Mask, weights: Floats) -> Floats:
+    """Logistic regression by Newton's method, for all resamples in step."""
+    powers = np.stack([np.ones_like(x), x, x * x], axis=1)
+    observed = weights @ (powers[:, :2] * poor[:, None])
+    line = np.zeros((len(weights), 2))
+    moving = np.arange(len(weights))
+    for _ in range(NEWTON_STEPS):
+        fitted = 1 / (1 + np.exp((-line[moving] @ powers[:, :2].T).clip(max=50)))
+        expected = weights[moving] * fitted
+        g0, g1 = (observed[moving] - expected @ powers[:, :2]).T
+        h0, h1, h2 = ((expected - expected * fitted) @ powers).T
+        step = np.stack([h2 * g0 - h1 * g1, h0 * g1 - h1 * g0], axis=1) / (h0 * h2 - h1**2)[:, None]
+        line[moving] += step
+        moving = moving[abs(step).max(axis=1) > NEWTON_TOLERANCE]
+        if not len(moving):
+            break
+    line[moving] = np.nan
+    return line[:, 1]
