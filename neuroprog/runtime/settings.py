@@ -32,15 +32,18 @@ class Settings:
 Kind = TypeVar("Kind", bound=Settings)
 
 
-def from_table(kind: type[Kind], table: Table) -> Kind:
-    """Build settings; a ValueError names the first key that is unknown, absent or wrong."""
+def from_table(kind: type[Kind], table: Table, beside: type[Settings] = Settings) -> Kind:
+    """Build settings; a ValueError names the first key that is unknown, absent or wrong.
+
+    A mistyped key may also have been meant for the settings `beside` these.
+    """
     try:
         settings: Kind = _adapter(kind).validate_json(json.dumps(table, default=str))
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(str(part) for part in first["loc"])
         if first["type"] in {"unexpected_keyword_argument", "extra_forbidden"}:
-            close = difflib.get_close_matches(key, _keys(kind), n=1, cutoff=0.5)
+            close = difflib.get_close_matches(key, _keys(kind) + _keys(beside), n=1, cutoff=0.5)
             hint = f"; did you mean '{close[0]}'?" if close else ""
             raise ValueError(f"unknown key {quoted(key)}{hint}") from None
         cause = first["msg"].removeprefix("Value error, ").replace("Input should", "should")

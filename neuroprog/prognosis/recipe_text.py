@@ -1,0 +1,100 @@
+"""TOML as people type it, and `KEY=VALUE` from the command line, into plain tables."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from neuroprog.data.text import is_missing, parse_number
+from neuroprog.runtime.messages import quoted
+from neuroprog.runtime.settings import Table
+
+MAX_DEPTH = 12
+
+_ASSIGNMENT = re.compile(r"\s*([\w.\- ]+?)\s*[=:](.*)")
+_DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+_WORDS = {"true": True, "yes": True, "false": False, "no": False}
+
+
+def parse_recipe(text: str) -> Table:
+    """A ValueError says what is wrong, and where."""
+    try:
+        try:
+            table = tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            table = tomllib.loads(_repaired(text))
+    except RecursionError:
+        raise ValueError("is nested too deeply") from None
+    tidy: Table = _tidy(table)
+    return tidy
+
+
+def parse_value(key: str, text: str) -> Any:
+    """A TOML value, or else a bare word, a yes or no, or a number with a decimal comma."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        word = text.partition("#")[0].strip()
+    if is_missing(word):
+        raise ValueError(f"{key}: has no value; leave it out to get the default")
+    if _DECIMAL_COMMA.fullmatch(word) or re.fullmatch(r"[+-]?(\d+\.?|\d*\.\d+)", word, re.ASCII):
+        try:
+            return parse_number(word)
+        except ValueError as error:
+            raise ValueError(f"{key}: {error}") from None
+    if word.startswith("[") and word.endswith("]") and "[" not in word[1:]:
+        return [parse_value(key, item) for item in word[1:-1].split(",")]  # a shell ate the quotes
+    return _WORDS.get(word.lower(), word)
+
+
+def nested(overrides: Mapping[str, Any]) -> Table:
+    """{"a.b": 1} -> {"a": {"b": 1}}."""
+    table: Table = {}
+    for key, value in overrides.items():
+        for part in reversed(key.split(".")):
+            value = {part: value}
+        table = merged(table, _tidy(value))
+    return table
+
+
+def merged(base: Table, changes: Table) -> Table:
+    result = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        result[key] = merged(base[key], value) if both_tables else value
+    return result
+
+
+def _repaired(text: str) -> str:
+    """Line for line, so that errors keep their line numbers."""
+    lines = text.split("\n")
+    first = next((index for index, line in enumerate(lines) if line.strip()), 0)
+    if not re.search(r"[=\[]|^\s*backbone\s*:", lines[first], re.IGNORECASE):
+        lines[first] = ""  # a title
+    for index, line in enumerate(lines):
+        if match := _ASSIGNMENT.fullmatch(line):
+            key, value = match[1], match[2].strip()
+            if not value.startswith(("[", "{", '"', "'")):
+                value = _as_toml(parse_value(key, value))
+            lines[index] = f"{key} = {value}"
+    return "\n".join(lines)
+
+
+def _as_toml(value: object) -> str:
+    return f"'{value}'" if isinstance(value, str) else str(value).lower()
+
+
+def _tidy(value: Any, depth: int = 0) -> Any:
+    """Keys in lower case, and 53.0 as 53."""
+    if depth > MAX_DEPTH:
+        raise ValueError("is nested too deeply")
+    if isinstance(value, dict):
+        table: Table = {}
+        for key, item in value.items():
+            if (name := str(key).strip().lower()) in table:
+                raise ValueError(f"the key {quoted(name)} is given more than once")
+            table[name] = _tidy(item, depth + 1)
+        return table
+    if isinstance(value, list | tuple):
+        return [_tidy(item, depth + 1) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
