@@ -1,0 +1,84 @@
+"""`manifest.json`: what a model folder holds. A folder without it is unfinished."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
+
+from neuroprog.prognosis.blend import Blend
+from neuroprog.prognosis.calibration import Calibration
+from neuroprog.prognosis.decision import Thresholds
+from neuroprog.runtime.errors import FileError, describe
+from neuroprog.runtime.settings import CountOrZero, Settings, Table, from_table
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+UNFINISHED = ".unfinished"  # the folder of a training's checkpoints
+WEIGHTS_PATTERN = r"^weights-[0-9a-f]{16}$"
+RETRAIN = "Copy the model folder again, or train again"
+
+
+@dataclass(frozen=True)
+class Part(Settings):
+    feature_names: tuple[str, ...]
+    calibration: Calibration
+
+
+@dataclass(frozen=True)
+class MemberPart(Part):
+    place: CountOrZero
+
+
+@dataclass(frozen=True)
+class Manifest(Settings):
+    format: int
+    version: str  # of the package
+    recipe: Table
+    training_data: Table
+    fallback: Part
+    members: tuple[MemberPart, ...]
+    blend: Blend
+    thresholds: Thresholds
+    weights: Annotated[str, Field(pattern=WEIGHTS_PATTERN)]  # the subfolder
+    sha256: dict[str, str]  # of each file in it
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    if not path.exists():
+        raise FileError(folder, _why_no_manifest(folder))
+    try:
+        table = json.loads(path.read_bytes())
+        if not isinstance(table, dict) or not isinstance(table.get("format"), int):
+            raise ValueError("it has no format version")
+        if table["format"] > FORMAT:
+            raise FileError(
+                path,
+                f"has format {table['format']}, from a newer neuroprog; this one reads up to "
+                f"format {FORMAT}. Upgrade neuroprog",
+            )
+        return from_table(Manifest, table)
+    except (OSError, ValueError, RecursionError) as error:
+        raise FileError(path, f"is damaged ({describe(error)}). {RETRAIN}") from None
+
+
+def refuse_foreign_manifest(folder: Path) -> None:
+    """Other programs use the name too, and training would overwrite their file."""
+    try:
+        table = json.loads((folder / MANIFEST).read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return
+    if not isinstance(table, dict) or not table.keys() & {"recipe", "thresholds"}:
+        raise FileError(folder / MANIFEST, "is not a neuroprog model's; choose another folder")
+
+
+def _why_no_manifest(folder: Path) -> str:
+    if not folder.is_dir():
+        return "is not a folder" if folder.exists() else "no such model folder"
+    if any((folder / name).exists() for name in (UNFINISHED, "cache")) or any(
+        folder.glob("weights-*")
+    ):
+        return f"training did not finish (there is no {MANIFEST}). Run it again to go on"
+    return f"holds no model: there is no {MANIFEST}, so training did not finish or never ran here"

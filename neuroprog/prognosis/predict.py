@@ -1,0 +1,62 @@
+"""Predicting a whole data folder into the Challenge's output files."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache, partial
+from pathlib import Path
+
+from neuroprog.data.cohort import find_patients, read_patient
+from neuroprog.data.hours import LAST_HORIZON
+from neuroprog.data.outputs import refuse_to_overwrite_data, write_output
+from neuroprog.prognosis.manifest import read_manifest
+from neuroprog.prognosis.model import Model, Prognosis, check_hours, warn_about
+from neuroprog.prognosis.storage import load_model
+from neuroprog.runtime.files import PathLike, fingerprint
+from neuroprog.runtime.messages import report
+from neuroprog.runtime.parallel import run_jobs
+from neuroprog.runtime.settings import to_table
+
+
+def predict(
+    model: PathLike, data: PathLike, outputs: PathLike, hours: int = LAST_HORIZON
+) -> dict[str, Prognosis]:
+    """Write `outputs/ID/ID.txt` for every patient, from the EEG before `hours` from ROSC."""
+    check_hours(hours)
+    patient_ids, problems = find_patients(data)
+    report(problems)
+    results = predict_horizons(Path(model), Path(data), patient_ids, {hours: Path(outputs)})
+    return {patient_id: prognoses[0] for patient_id, prognoses in results}
+
+
+def predict_horizons(
+    model: Path, data: Path, patient_ids: Sequence[str], outputs: dict[int, Path]
+) -> Iterator[tuple[str, list[Prognosis]]]:
+    """Write each horizon's files into its folder, reading each patient once."""
+    edition = fingerprint(to_table(read_manifest(model)))
+    for folder in outputs.values():
+        refuse_to_overwrite_data(data, folder, list(patient_ids))
+    job = partial(_follow, model.absolute(), edition, data.absolute(), list(outputs))
+    try:
+        results = run_jobs(job, patient_ids, "Predicting", "serial")
+        for prognoses, patient_id in zip(results, patient_ids, strict=True):
+            for folder, prognosis in zip(outputs.values(), prognoses, strict=True):
+                write_output(folder, patient_id, prognosis.output)
+            yield patient_id, prognoses
+    finally:
+        _loaded.cache_clear()
+
+
+def _follow(
+    folder: Path, edition: str, data: Path, horizons: list[int], patient_id: str
+) -> list[Prognosis]:
+    model = _loaded(folder, edition)
+    patient = read_patient(data, patient_id, eeg=bool(model.members))
+    report(patient.problems)
+    prognoses = model.follow(patient, horizons)
+    warn_about(patient_id, prognoses)
+    return prognoses
+
+
+@lru_cache(maxsize=1)
+def _loaded(folder: Path, edition: str) -> Model:
+    """A cluster's worker loads a model once, and again when it has been trained anew."""
+    return load_model(folder)

@@ -1,0 +1,36 @@
+"""Splitting patients, stratified by outcome and hospital. A group may be as small as one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from neuroprog.data.cohort import Patient
+
+Split = tuple[list[Patient], list[Patient]]  # to fit on, and held out
+
+
+def stratified_folds(patients: Sequence[Patient], folds: int, seed: int) -> list[Split]:
+    """Fewer folds if there are fewer patients."""
+    ordered = _ordered(patients, seed)
+    return [_split(patients, ordered[fold::folds]) for fold in range(min(folds, len(ordered)))]
+
+
+def hold_out(patients: Sequence[Patient], share: float, seed: int) -> Split:
+    """At least one of each outcome is held out, unless it is that outcome's only patient."""
+    held: list[Patient] = []
+    for poor in (False, True):
+        group = _ordered([patient for patient in patients if patient.poor == poor], seed)
+        count = min(max(round(share * len(group)), 1), len(group) - 1) if share else 0
+        held += [group[int((place + 0.5) * len(group) / count)] for place in range(count)]
+    return _split(patients, held)
+
+
+def _ordered(patients: Sequence[Patient], seed: int) -> list[Patient]:
+    """In random order within each outcome and hospital, so that every k-th is a fair sample."""
+    shuffled = [patients[index] for index in np.random.default_rng(seed).permutation(len(patients))]
+    return sorted(shuffled, key=lambda patient: (bool(patient.poor), patient.hospital.casefold()))
+
+
+def _split(patients: Sequence[Patient], held: Sequence[Patient]) -> Split:
+    ids = {patient.id for patient in held}
+    return [p for p in patients if p.id not in ids], [p for p in patients if p.id in ids]

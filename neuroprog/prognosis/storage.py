@@ -1,0 +1,120 @@
+"""Saving and loading a model folder.
+
+Weights go into a new subfolder, and one atomic write of the manifest then switches to it. So the
+folder holds either the old model or the new one, whenever the run is killed.
+"""
+
+import hashlib
+import re
+import shutil
+from pathlib import Path
+
+from neuroprog import __version__
+from neuroprog.prognosis.fallback import FEATURE_NAMES, Fallback
+from neuroprog.prognosis.manifest import (
+    FORMAT,
+    MANIFEST,
+    RETRAIN,
+    UNFINISHED,
+    WEIGHTS_PATTERN,
+    Manifest,
+    MemberPart,
+    Part,
+    read_manifest,
+)
+from neuroprog.prognosis.model import Member, Model
+from neuroprog.prognosis.recipe import recipe_from_table
+from neuroprog.runtime.errors import FileError, describe
+from neuroprog.runtime.files import PathLike, fingerprint, write_json
+from neuroprog.runtime.settings import Table, to_table
+
+FALLBACK = "fallback"
+
+
+def save_model(model: Model, folder: Path, training_data: Table) -> None:
+    stage = folder / UNFINISHED / "weights"
+    shutil.rmtree(stage, ignore_errors=True)
+    model.fallback.save(stage / FALLBACK)
+    for member in model.members:
+        (stage / _subfolder(member.place)).mkdir()
+        member.backbone.save(stage / _subfolder(member.place))
+    checksums = _checksums(stage)
+    weights = f"weights-{fingerprint(checksums)}"
+    for name in checksums:  # file by file: the same weights may be there already, and in use
+        (folder / weights / name).parent.mkdir(parents=True, exist_ok=True)
+        (stage / name).replace(folder / weights / name)
+
+    manifest = Manifest(
+        format=FORMAT,
+        version=__version__,
+        recipe=model.recipe.table(),
+        training_data=training_data,
+        fallback=Part(FEATURE_NAMES, model.fallback_calibration),
+        members=tuple(
+            MemberPart(tuple(member.backbone.feature_names), member.calibration, member.place)
+            for member in model.members
+        ),
+        blend=model.blend,
+        thresholds=model.thresholds,
+        weights=weights,
+        sha256=checksums,
+    )
+    write_json(folder / MANIFEST, to_table(manifest))
+    for other in folder.iterdir():
+        if re.match(WEIGHTS_PATTERN, other.name) and other.name != weights:
+            shutil.rmtree(other, ignore_errors=True)
+
+
+def load_model(model: PathLike) -> Model:
+    """Load a model folder whole, or refuse it. Nothing in it is run as code."""
+    folder = Path(model)
+    manifest = read_manifest(folder)
+    _verify(folder / manifest.weights, manifest.sha256)
+    try:
+        return _assemble(manifest, folder / manifest.weights)
+    except MemoryError:
+        raise
+    except Exception as error:  # the weights are intact, so the manifest does not describe them
+        raise FileError(folder / MANIFEST, f"cannot be used ({describe(error)})") from None
+
+
+def _assemble(manifest: Manifest, weights: Path) -> Model:
+    recipe = recipe_from_table(manifest.recipe)
+    _require_features(manifest.fallback, FEATURE_NAMES)
+    members = []
+    for part in manifest.members:
+        own = recipe.eeg_recipes[part.place]
+        backbone = own.build()
+        backbone.load(weights / _subfolder(part.place))
+        _require_features(part, tuple(backbone.feature_names))
+        members.append(Member(part.place, own.name, backbone, part.calibration))
+    if len(manifest.blend.weights) - len(members) not in {0, 1}:
+        raise ValueError("the blend does not fit the members")
+    fallback, calibration = Fallback.load(weights / FALLBACK), manifest.fallback.calibration
+    return Model(recipe, fallback, calibration, tuple(members), manifest.blend, manifest.thresholds)
+
+
+def _require_features(part: Part, names: tuple[str, ...]) -> None:
+    if part.feature_names != names:
+        raise ValueError("its feature names are not those that this neuroprog computes")
+
+
+def _verify(weights: Path, expected: dict[str, str]) -> None:
+    found = _checksums(weights)
+    for name, checksum in expected.items():
+        if found.get(name) != checksum:
+            cause = "is damaged" if name in found else "is missing"
+            raise FileError(weights / name, f"{cause}. {RETRAIN}")
+
+
+def _checksums(folder: Path) -> dict[str, str]:
+    checksums = {}
+    for path in sorted(filter(Path.is_file, folder.rglob("*"))):
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256")
+        checksums[path.relative_to(folder).as_posix()] = digest.hexdigest()
+    return checksums
+
+
+def _subfolder(place: int) -> str:
+    return f"member{place}"

@@ -1,0 +1,81 @@
+"""From a data folder to a saved model."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from neuroprog.data.cohort import Patient, hospital_names, read_cohort
+from neuroprog.prognosis.budget import resumable_run
+from neuroprog.prognosis.cache import cache_root
+from neuroprog.prognosis.courses import Courses, encode_cohort
+from neuroprog.prognosis.curves import save_curves
+from neuroprog.prognosis.fit import fit_model
+from neuroprog.prognosis.manifest import UNFINISHED, refuse_foreign_manifest
+from neuroprog.prognosis.model import Model
+from neuroprog.prognosis.recipe import Overrides, Recipe, load_recipe
+from neuroprog.prognosis.storage import save_model
+from neuroprog.prognosis.weights import require_recipe_weights
+from neuroprog.runtime.errors import FileError
+from neuroprog.runtime.files import PathLike, locked
+from neuroprog.runtime.messages import counted, inform, listed, warn
+from neuroprog.runtime.settings import Table
+
+
+def train(
+    data: PathLike,
+    model: PathLike,
+    recipe: Recipe | PathLike = "stft3d",
+    overrides: Overrides | None = None,
+) -> Model:
+    """Train on the labelled patients in `data`, save into the folder `model`, and return it.
+
+    Calling it again after a kill goes on from the cache and the last checkpoint.
+    """
+    chosen, folder = load_recipe(recipe, overrides), Path(model)
+    require_recipe_weights(chosen)
+    refuse_foreign_manifest(folder)
+    patients = training_patients(data, eeg=bool(chosen.eeg_recipes))
+    with locked(folder), resumable_run(chosen, folder / UNFINISHED) as run:
+        inform(f"Training {chosen.name} on {counted(len(patients), 'patient')}")
+        backbones = [part.build() for part in chosen.eeg_recipes]
+        courses = encode_cohort(patients, backbones, cache_root(folder))
+        fitted = fit_model(chosen, patients, courses, run)
+        save_model(fitted, folder, _summary(patients, courses))
+        save_curves(fitted, folder)
+    inform(f"Saved the model in {folder}")
+    return fitted
+
+
+def training_patients(data: PathLike, *, eeg: bool) -> list[Patient]:
+    """The labelled patients. It is an error if most of the cohort cannot be read."""
+    patients = read_cohort(data, eeg=eeg)
+    labelled = [patient for patient in patients if patient.poor is not None]
+    unreadable = sum(not patient.readable for patient in patients)
+    _require_most(data, unreadable, len(patients), "patient file")
+    if not labelled:
+        raise FileError(Path(data), "no patient has an Outcome or a CPC, so there is nothing to learn")
+    unreadable = sum(patient.eeg.unreadable_records for patient in labelled)
+    _require_most(data, unreadable, sum(patient.eeg.records for patient in labelled), "EEG record")
+    if skipped := [patient.id for patient in patients if patient.poor is None]:
+        warn(f"skipping {counted(len(skipped), 'patient')} without a label: {listed(skipped)}")
+    return labelled
+
+
+def _require_most(data: PathLike, unreadable: int, total: int, noun: str) -> None:
+    if 2 * unreadable > total:
+        raise FileError(
+            Path(data),
+            f"{unreadable:,} of {counted(total, noun)} cannot be read, too many to train. "
+            "`neuroprog check` lists the causes",
+        )
+
+
+def _summary(patients: list[Patient], courses: Sequence[Courses]) -> Table:
+    used = [course for own in courses for course in own.values()]
+    return {
+        "patients": len(patients),
+        "poor": sum(bool(patient.poor) for patient in patients),
+        "hospitals": dict(sorted(Counter(hospital_names(patients)).items())),
+        "patients_with_eeg": len({course.patient for course in used}),
+        "eeg_hours": len({(c.patient, hour.source.index) for c in used for hour in c.hours}),
+    }
