@@ -1,0 +1,136 @@
+"""A course of hourly features as one row of named numbers."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from neuroprog.backbones.clinical import CLINICAL_COLUMNS, Column, clinical_row
+from neuroprog.backbones.course import Course
+from neuroprog.data.hours import HORIZONS
+from neuroprog.qeeg.catalogue import BACKGROUND_CLASSES, FEATURES, POOR
+from neuroprog.qeeg.hour import LOG_COVARIANCE_NAMES
+from neuroprog.runtime.arrays import Floats, Integers
+
+BLOCKS = tuple(pairwise((0, *HORIZONS)))  # hours from ROSC
+SUMMARIES = (*(f"{start}-{end} h" for start, end in BLOCKS), "latest", "overall", "trend")
+LATEST_HOURS = 6
+MIN_TREND_HOURS = 6  # over less, a change is as likely to be a bolus of sedation
+LAST_CONTINUOUS_CLASS = BACKGROUND_CLASSES.index("nearly continuous")
+
+# Quality tells of the ward and its equipment, not of the brain.
+_OF_THE_BRAIN = [index for index, each in enumerate(FEATURES) if each.family != "quality"]
+HOURLY = tuple(
+    Column(each.name, each.meaning, each.unit, each.direction)
+    for each in (FEATURES[index] for index in _OF_THE_BRAIN)
+)
+# The EEG turned continuous between these two hours. Which of them is known depends on the course.
+RECOVERY = (
+    Column("discontinuous_until", "last hour before the EEG was first continuous", "h", POOR),
+    Column("continuous_from", "first hour with a continuous EEG", "h", POOR),
+)
+COUPLING = Column("log_covariance", "pattern of coupling between all channels", "SD", 0)
+
+
+@dataclass(frozen=True)
+class Input:
+    """One number of the row."""
+
+    base: Column
+    summary: str = ""
+
+    @property
+    def name(self) -> str:
+        return f"{self.base.name} {self.summary}".strip()
+
+    @property
+    def direction(self) -> int:
+        """A rise may mean a good present or a bad past, so a trend has no sure direction."""
+        return 0 if self.summary == "trend" else self.base.direction
+
+
+NAMED_INPUTS = (
+    *(Input(column) for column in (*CLINICAL_COLUMNS, *RECOVERY)),
+    *(Input(column, summary) for summary in SUMMARIES for column in HOURLY),
+)
+INPUTS = (*NAMED_INPUTS, *(Input(COUPLING, name) for name in LOG_COVARIANCE_NAMES))
+INPUT_NAMES = tuple(each.name for each in INPUTS)
+
+_BACKGROUND = [column.name for column in HOURLY].index("background_class")
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """A course's encodings, read once for all its cuts."""
+
+    clinical: Floats
+    hours: Integers  # from ROSC, in order
+    features: Floats  # (hours, HOURLY)
+    log_covariances: Floats  # (hours, LOG_COVARIANCE_NAMES)
+
+    @classmethod
+    def read(cls, course: Course) -> "History":
+        return cls(
+            clinical_row(course.clinical),
+            hours_of(course),
+            np.array([hour["features"][_OF_THE_BRAIN] for hour in course.hours]),
+            np.array([hour["log_covariance"] for hour in course.hours]),
+        )
+
+    def row(self, hours: Integers) -> Floats:
+        """INPUTS from some of the hours, at least one. NaN is missing."""
+        kept = np.searchsorted(self.hours, hours)
+        features = self.features[kept]
+        parts = [
+            self.clinical,
+            _recovery(hours, features[:, _BACKGROUND]),
+            *(_median(features[(hours >= start) & (hours < end)]) for start, end in BLOCKS),
+            _median(features[hours > hours[-1] - LATEST_HOURS]),
+            _median(features),
+            _trend(hours, features),
+            _median(self.log_covariances[kept]),
+        ]
+        return np.concatenate(parts, dtype=np.float32)
+
+
+def hours_of(course: Course) -> Integers:
+    return np.array([hour.source.index for hour in course.hours])
+
+
+def has_trend(hours: Integers) -> bool:
+    return bool(hours[-1] - hours[0] >= MIN_TREND_HOURS)
+
+
+def quantiles(values: Floats, shares: Floats) -> Floats:
+    """(rows, columns) -> (shares, columns), skipping NaN.
+
+    NumPy's `nanquantile` goes column by column, and warns of each that has no value.
+    """
+    if not len(values):
+        return np.full((len(shares), values.shape[1]), np.nan, values.dtype)
+    ordered = np.sort(values, axis=0)  # NaN goes last
+    places = np.outer(shares, np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0))
+    below, above = (
+        np.take_along_axis(ordered, whole(places).astype(int), axis=0)
+        for whole in (np.floor, np.ceil)
+    )
+    found: Floats = (below + (above - below) * (places % 1)).astype(values.dtype)
+    return found
+
+
+def _median(values: Floats) -> Floats:
+    return quantiles(values, np.array([0.5])).ravel()
+
+
+def _trend(hours: Integers, features: Floats) -> Floats:
+    """The later half of the time less the earlier half."""
+    later = (hours > (hours[0] + hours[-1]) / 2) & has_trend(hours)
+    return _median(features[later]) - _median(features[~later])
+
+
+def _recovery(hours: Integers, background: Floats) -> Floats:
+    continuous = background <= LAST_CONTINUOUS_CLASS
+    if not continuous.any():
+        return np.array([hours[-1], np.nan])
+    first = int(continuous.argmax())
+    return np.array([hours[first - 1] if first else 0, hours[first]], float)
