@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 from torch import nn
 
 from neuroprog.backbones.course import Course, Encoding
@@ -19,10 +20,11 @@ from neuroprog.backbones.signal import BandSettings, Seconds
 from neuroprog.data.channels import CHANNELS
 from neuroprog.data.hours import Hour, Window
 from neuroprog.dsp.levels import fit_length, zscore
-from neuroprog.dsp.montage import bipolar
+from neuroprog.dsp.montage import LONGITUDINAL, bipolar
 from neuroprog.dsp.windows import read_filtered
 from neuroprog.networks.image import ImageNetwork, ImageSettings
 from neuroprog.runtime.arrays import Floats
+from neuroprog.runtime.errors import FileError, NeuroprogError, describe
 from neuroprog.runtime.settings import Count, PositiveOrZero
 
 
@@ -31,6 +33,10 @@ class SegmentSettings(BandSettings):
     segment_seconds: Seconds
     segments: Count  # evenly spaced ones in an hour, shared among its records by their length
     min_record_seconds: PositiveOrZero
+
+    @property
+    def samples(self) -> int:
+        return round(self.segment_seconds * self.rate)
 
 
 @dataclass(frozen=True)
@@ -58,8 +64,7 @@ class Convnext(SegmentBackbone[ConvnextSettings]):
     def _segment(self, tile: Window, window: Window) -> Floats:
         settings = self.settings.encoding
         signals = read_filtered(tile, CHANNELS, settings.rate, settings.band, window)
-        samples = round(settings.segment_seconds * settings.rate)
-        return fit_length(zscore(bipolar(signals, CHANNELS)), samples, repeat=True)
+        return fit_length(zscore(bipolar(signals, CHANNELS)), settings.samples, repeat=True)
 
     def recordings(self, course: Course) -> list[Recording]:
         return recordings_of(course, self.settings.encoding.min_record_seconds)
@@ -68,8 +73,29 @@ class Convnext(SegmentBackbone[ConvnextSettings]):
         return ImageNetwork(self.settings.network)
 
     def build_for_training(self) -> nn.Module:
-        network = self.settings.network
-        return ImageNetwork(network, require_weights(network.name) if network.pretrained else None)
+        settings = self.settings.network
+        if not settings.pretrained:
+            return self._checked(self.build())
+        path = require_weights(settings.name)
+        try:
+            network = ImageNetwork(settings, path)
+        except (RuntimeError, KeyError):
+            raise FileError(
+                path, "holds another network's weights. Delete it and run `neuroprog weights`"
+            ) from None
+        return self._checked(network)
+
+    def _checked(self, network: nn.Module) -> nn.Module:
+        """timm's networks differ in the sizes that they take, and only a trial tells."""
+        samples, settings = self.settings.encoding.samples, self.settings.network
+        try:
+            network.eval()(torch.zeros(1, len(LONGITUDINAL), samples))
+        except (RuntimeError, AssertionError) as error:
+            raise NeuroprogError(
+                f"{settings.name} cannot take an image of {settings.rows} × {samples} "
+                f"({describe(error)}). Change network.rows or network.name"
+            ) from None
+        return network
 
     def pretrained_networks(self) -> tuple[str, ...]:
         return (self.settings.network.name,) if self.settings.network.pretrained else ()

@@ -2,19 +2,22 @@
 
 import threading
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import ClassVar, TypeVar
 
 import numpy as np
 import safetensors.torch
 import torch
+from numpy.typing import NDArray
 from torch import nn
 
 from neuroprog.backbones.base import Backbone
 from neuroprog.backbones.course import Course
+from neuroprog.data.clinical import CPC_CLASSES
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.files import fingerprint, write_bytes
 from neuroprog.runtime.settings import Settings, to_table
@@ -76,8 +79,14 @@ class NeuralBackbone(Backbone[NeuralKind]):
         self.curve = state.curve
         self._adopt(state.kept)
 
-    def infer(self, inputs: Sequence[Floats]) -> Floats:
+    def infer(self, inputs: Iterable[Floats], batch_size: int = 16) -> Floats:
         """(inputs, 6): the log odds of Poor, then the CPC logits, averaged over the networks."""
+        remaining, parts = iter(inputs), [np.empty((0, 1 + CPC_CLASSES))]
+        while batch := list(islice(remaining, batch_size)):
+            parts.append(self._infer_batch(batch))
+        return np.concatenate(parts)
+
+    def _infer_batch(self, inputs: Sequence[Floats]) -> NDArray[np.float64]:
         batch = self.device.stack(inputs).to(self.device.kind)
         with torch.inference_mode(), self.device.autocast():
             outputs = [torch.column_stack(network(batch)).float() for network in self.networks]

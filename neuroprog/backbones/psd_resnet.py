@@ -109,4 +109,4 @@ class PsdResnet(NeuralBackbone[PsdResnetSettings]):
         return self._scaled(recording.read()[segment], factor)
 
     def predict(self, course: Course) -> Estimate:
-        return mean_probability(self.infer(list(self.inputs(course))))
+        return mean_probability(self.infer(self.inputs(course), self.settings.training.batch_size))

@@ -4,7 +4,6 @@ from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
@@ -14,8 +13,6 @@ from neuroprog.backbones.neural import NeuralBackbone, NeuralKind
 from neuroprog.backbones.pooling import mean_probability
 from neuroprog.runtime.arrays import Floats
 from neuroprog.training.batches import Draw
-
-INFERENCE_BATCH = 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,12 +84,6 @@ class SegmentBackbone(NeuralBackbone[NeuralKind]):
         """Each recording passes through the network once, however many cuts hold it."""
         chosen = [self.recordings(cut) for cut in cuts]
         distinct = {recording.key: recording for recordings in chosen for recording in recordings}
-        logits = {key: self._infer_all(self.segments(each)) for key, each in distinct.items()}
+        logits = {key: self.infer(self.segments(each)) for key, each in distinct.items()}
         by_cut = [[rows for each in cut if (rows := logits[each.key]).size] for cut in chosen]
         return [self.pool(rows) if rows else None for rows in by_cut]
-
-    def _infer_all(self, segments: Iterable[Floats]) -> Floats:
-        remaining, parts = iter(segments), []
-        while batch := list(islice(remaining, INFERENCE_BATCH)):
-            parts.append(self.infer(batch))
-        return np.concatenate(parts) if parts else np.empty(0)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from neuroprog.data.channels import canonical_name
 from neuroprog.runtime.settings import Positive, Settings
@@ -16,8 +16,15 @@ def _electrode(label: Any) -> str:
     return name
 
 
+def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
+    if len(set(names)) < len(names):
+        raise ValueError("should name no electrode twice")
+    return names
+
+
 Electrode = Annotated[str, BeforeValidator(_electrode)]
-Electrodes = Annotated[tuple[Electrode, ...], Field(min_length=1)]
+Electrodes = Annotated[tuple[Electrode, ...], Field(min_length=1), AfterValidator(_distinct)]
+Lead = Annotated[tuple[Electrode, Electrode], AfterValidator(_distinct)]
 Rate = Annotated[int, Field(ge=16, le=2048)]
 Seconds = Annotated[float, Field(ge=2, le=3600)]
 

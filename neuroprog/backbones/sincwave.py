@@ -15,7 +15,7 @@ from neuroprog.backbones.segments import (
     encode_recordings,
     recordings_of,
 )
-from neuroprog.backbones.signal import BandSettings, Electrode, Seconds
+from neuroprog.backbones.signal import BandSettings, Lead, Seconds
 from neuroprog.data.hours import MIN_SIGNAL_S, Hour, Window
 from neuroprog.dsp.badness import bad_seconds
 from neuroprog.dsp.levels import fit_length, is_live
@@ -30,7 +30,7 @@ MAX_UV = 10_000  # keeps an artefact within float16
 @dataclass(frozen=True)
 class LeadSettings(BandSettings):
     # The first is used; each further one stands by for when those before it are dead.
-    leads: Annotated[tuple[tuple[Electrode, Electrode], ...], Field(min_length=1)]
+    leads: Annotated[tuple[Lead, ...], Field(min_length=1)]
     segment_seconds: Seconds
 
 
@@ -44,6 +44,8 @@ class SincwaveSettings(NeuralSettings):
         super().__post_init__()
         if self.span_hours[0] >= self.span_hours[1]:
             raise ValueError("span_hours must begin before it ends")
+        if self.network.min_cutoff_hz + self.network.min_bandwidth_hz >= self.encoding.band[1]:
+            raise ValueError("network.min_cutoff_hz and min_bandwidth_hz must fit into the band")
 
 
 class Sincwave(SegmentBackbone[SincwaveSettings]):

@@ -25,6 +25,8 @@ from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.settings import Count, Flag
 from neuroprog.training.batches import Draw
 
+VOLUMES_AT_ONCE = 5  # torch has no fast 3-D convolution for a batch of one
+
 
 @dataclass(frozen=True)
 class SpectrogramSettings(BandSettings):
@@ -130,5 +132,5 @@ class Stft3d(NeuralBackbone[Stft3dSettings]):
 
     def predict(self, course: Course) -> Estimate:
         groups = range(self.settings.encoding.groups)
-        logits = np.concatenate([self.infer([self.volume(course, group)]) for group in groups])
+        logits = self.infer((self.volume(course, group) for group in groups), VOLUMES_AT_ONCE)
         return replace(mean_probability(logits), votes=tuple((logits[:, 0] > 0).tolist()))

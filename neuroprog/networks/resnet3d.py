@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+import torch
 from pydantic import Field
 from torch import Tensor, nn
 from torch.nn import functional
@@ -18,6 +19,39 @@ class ResNet3dSettings(Settings):
     blocks: Count  # in each stage
     dropout: Share
     masked_pooling: Flag  # average over the recorded hours only
+
+
+def recorded_hours(x: Tensor) -> Tensor:
+    """(batch, hours). An absent hour is all zeros, and one frequency is enough to tell."""
+    return (x[:, :, :, 1] != 0).any(dim=3).any(dim=1)
+
+
+class SpanConv3d(nn.Conv3d):
+    """A convolution of stride 2 that skips the empty hours before and after each recording.
+
+    Without a bias it gives zeros there anyway, and it is over half of the network's work.
+    """
+
+    def __init__(self, inputs: int, outputs: int, kernel: tuple[int, int, int]) -> None:
+        hours, bins, frames = kernel
+        super().__init__(
+            inputs, outputs, kernel, 2, (hours // 2, bins // 2, frames // 2), bias=False
+        )
+
+    def forward(self, x: Tensor) -> Tensor:
+        if x.is_cuda:  # cuDNN would plan anew for every length
+            return super().forward(x)
+        hours, reach = x.shape[2], self.kernel_size[0] // 2
+        positions = (hours + 2 * reach - self.kernel_size[0]) // 2 + 1
+        parts = []
+        for volume, recorded in zip(x.split(1), recorded_hours(x), strict=True):
+            found = recorded.nonzero()[:, 0].tolist() or [0]
+            before = max(found[0] - reach, 0) // 2
+            span = volume[:, :, 2 * before : found[-1] + reach + 1]
+            part = super().forward(span).movedim(1, -1)  # channels last, as in memory
+            empty = part.new_zeros(1, positions - part.shape[1], *part.shape[2:])
+            parts += [empty[:, :before], part, empty[:, before:]]
+        return torch.cat(parts, dim=1).view(len(x), positions, *part.shape[2:]).movedim(-1, 1)
 
 
 class Block(nn.Module):
@@ -44,10 +78,8 @@ class ResNet3d(nn.Module):
     def __init__(self, channels: int, settings: ResNet3dSettings) -> None:
         super().__init__()
         width = settings.widths[0]
-        hours, bins, frames = settings.stem_kernel
-        padding = (hours // 2, bins // 2, frames // 2)
         self.stem = nn.Sequential(
-            nn.Conv3d(channels, width, settings.stem_kernel, 2, padding, bias=False),
+            SpanConv3d(channels, width, settings.stem_kernel),
             nn.BatchNorm3d(width),
             nn.MaxPool3d(2, ceil_mode=True),
             nn.ReLU(inplace=True),  # the same after the pooling as before, on an eighth of the data
@@ -61,7 +93,9 @@ class ResNet3d(nn.Module):
         self.masked_pooling = settings.masked_pooling
 
     def forward(self, x: Tensor) -> Logits:
-        by_time = self.blocks(self.stem(x)).float().mean(dim=(3, 4))
+        # Only training needs the batch as a whole, whose stem output is slow to allocate.
+        stem = self.stem(x) if self.training else torch.cat([self.stem(one) for one in x.split(1)])
+        by_time = self.blocks(stem).float().mean(dim=(3, 4))
         logits: Logits = self.heads(
             (by_time * self._weights(x, by_time.shape[2])).sum(dim=2)
             if self.masked_pooling
@@ -71,7 +105,7 @@ class ResNet3d(nn.Module):
 
     @staticmethod
     def _weights(x: Tensor, positions: int) -> Tensor:
-        """Each output position's share of the recorded hours. An absent hour is all zeros."""
-        recorded = (x[:, :, :, 1] != 0).any(dim=3).any(dim=1, keepdim=True).float()
+        """Each output position's share of the recorded hours."""
+        recorded = recorded_hours(x)[:, None].float()
         shares = functional.adaptive_avg_pool1d(recorded, positions) + 1e-6
         return shares / shares.sum(dim=2, keepdim=True)

@@ -1,5 +1,6 @@
 """Where networks run, and in which precision and memory layout."""
 
+import os
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -45,6 +46,8 @@ class Device:
 
 def choose_device(precision: Precision = "auto") -> Device:
     """fp16 on CUDA, bf16 on a CPU that does it natively, and fp32 elsewhere."""
+    # Huge pages spare a tenth of a step in page faults. Torch reads this at its first tensor.
+    os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")
     # Torch counts the host's cores, not the container's.
     if torch.get_num_threads() > cores():
         torch.set_num_threads(cores())

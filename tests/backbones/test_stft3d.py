@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from scipy import signal, stats
+from scipy.special import expit, logit
+
+from tests.backbones.courses import build, course_of
+from tests.dsp.signals import noise, rms, tone, written_hour
+
+CHANNELS = ("Fp1", "Fp2", "F3", "F4", "C3", "C4", "P3", "P4")
+
+
+def peaks_hz(spectrogram):
+    """The strongest frequency in the middle of each of the six excerpts."""
+    return spectrogram[:, 23::47].argmax(axis=0) * 100 / 128
+
+
+def test_a_tone_lands_in_its_channel_hour_and_bin(tmp_path):
+    signals = noise(8, 80, 500)
+    signals[2] += tone(12.5, 80, 500, 50)[0]
+    backbone = build("stft3d")
+    hour = written_hour(tmp_path, signals, 500, 30 * 3600, CHANNELS)
+    volume = backbone.volume(course_of(backbone, [hour]), group=0)
+    assert volume.shape == (8, 72, 65, 283)
+    assert np.flatnonzero(volume.any(axis=(0, 2, 3))).tolist() == [30]
+    assert peaks_hz(volume[2, 30]).tolist() == [12.5] * 6
+    assert (peaks_hz(volume[3, 30]) == 12.5).sum() < 3
+
+
+def test_the_five_groups_equal_those_from_the_whole_hour_by_scipy(tmp_path):
+    signals = noise(2, 3600, 200)
+    encoding = build("stft3d", {"encoding.log": False}).encode(written_hour(tmp_path, signals, 200))
+    sections = signal.butter(4, (0.7, 30), "band", fs=100, output="sos")
+    whole = signal.sosfiltfilt(sections, signal.resample_poly(signals, 1, 2, axis=1))
+    for group in range(5):
+        joined = whole.reshape(2, 6, 40, 1500)[:, :, group].reshape(2, 9000)
+        expected = stats.zscore(abs(signal.stft(joined, nperseg=128, noverlap=96)[2]), axis=(1, 2))
+        ours = encoding[f"group{group}"].transpose(2, 0, 1)[:2]
+        assert rms((ours - expected)[..., 5:]) < 0.005  # the two pad a record's start differently
+
+
+def test_a_slot_in_a_gap_or_in_dead_signal_takes_the_nearest_live_signal(tmp_path):
+    written_hour(tmp_path, tone(6.25, 80, 200, 30), 200, 100)
+    written_hour(tmp_path, tone(6.25, 80, 200, 0), 200, 1200)
+    hour = written_hour(tmp_path, tone(25, 80, 200, 30), 200, 2800)
+    for spectrograms in build("stft3d").encode(hour).values():
+        assert peaks_hz(spectrograms[..., 0]).tolist() == [6.25] * 3 + [25] * 3
+
+
+def test_the_groups_vote_and_the_probability_is_their_mean(tmp_path):
+    backbone = build("stft3d:quick")
+    course = course_of(backbone, [written_hour(tmp_path, noise(8, 60, 100), 100)])
+    probabilities = [0.55, 0.01, 0.6, 0.02, 0.52]  # three votes for Poor, though the mean is low
+    backbone.infer = lambda *_: logit([[p] * 6 for p in probabilities])
+    estimate = backbone.predict(course)
+    assert estimate.votes == (True, False, True, False, True)
+    assert expit(estimate.log_odds) == pytest.approx(0.34)
