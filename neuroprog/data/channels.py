@@ -1,7 +1,11 @@
 """Electrode names and voltage units, from the many ways in which they are written."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from functools import lru_cache
+
+from neuroprog.runtime.messages import listed
 
 CHANNELS = (
     *("Fp1", "Fp2", "F7", "F8", "F3", "F4", "T3", "T4", "C3", "C4"),
@@ -30,3 +34,44 @@ def canonical_name(label: str) -> str | None:
 def microvolts_per(unit: str) -> float | None:
     """How many microvolts one `unit` is; None if it is no voltage."""
     return _MICROVOLTS.get(unit.strip().lower().removesuffix("s"))
+
+
+def eeg_columns(
+    labels: Sequence[str], faults: Sequence[str | None]
+) -> tuple[dict[str, int], list[str]]:
+    """The position of each usable electrode, and why others are left out.
+
+    `faults` has what is wrong with each signal, if anything. A ValueError says why none is usable.
+    """
+    names = [canonical_name(label) for label in labels]
+    counts = Counter(names)
+    columns: dict[str, int] = {}
+    left_out: dict[str, list[str]] = {}
+    for column, (name, label, fault) in enumerate(zip(names, labels, faults, strict=True)):
+        if name is None:
+            continue
+        if cause := f"duplicate channel {name}" if counts[name] > 1 else fault:
+            left_out.setdefault(cause, []).append(label)
+        else:
+            columns[name] = column
+    causes = [f"{cause}: leaving out {listed(found)}" for cause, found in left_out.items()]
+    if not columns:
+        raise ValueError("; ".join(causes) or _why_no_electrode(labels))
+    return columns, causes
+
+
+def _why_no_electrode(labels: Sequence[str]) -> str:
+    if bipolar := [label for label in labels if _is_bipolar(label)]:
+        return (
+            f"has bipolar channels only ({listed(bipolar)}), but each electrode is needed "
+            "against a common reference, as in a referential export"
+        )
+    if not labels:
+        return "has no EEG, nor any other signal"
+    repeated = [label for label, count in Counter(labels).items() if count > 1]
+    duplicates = f" (duplicate: {listed(repeated)})" if repeated else ""
+    return f"has no EEG from a 10-20 electrode, only {listed(labels)}{duplicates}"
+
+
+def _is_bipolar(label: str) -> bool:
+    return sum(part in _NAMES for part in re.split(r"[\W_]+", label.lower())) == 2

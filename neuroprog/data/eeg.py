@@ -1,20 +1,18 @@
 """Finding a patient's EEG records. A damaged one costs only itself."""
 
-import math
 import os
 import re
-from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 from neuroprog.data import limits
-from neuroprog.data.channels import canonical_name
+from neuroprog.data.channels import eeg_columns
 from neuroprog.data.header import Header
 from neuroprog.data.hours import HOUR_S, Hour, Window, cut_into_hours
 from neuroprog.data.record import Record, open_record, read_header, scaling_fault
 from neuroprog.data.text import same_name
 from neuroprog.runtime.errors import FileError, describe
-from neuroprog.runtime.messages import Problem, listed
+from neuroprog.runtime.messages import Problem
 
 OVERLAP_TOLERANCE_S = 1  # start times are rounded to the second
 
@@ -57,38 +55,21 @@ def find_eeg(folder: Path) -> Eeg:
     problems += [Problem(folder / name, "has no header; the record is skipped") for name in orphans]
     hours = cut_into_hours(_without_overlaps(windows, problems))
     records = len(headers) + len(orphans)
-    return Eeg(hours, _one_a_file(problems), records, records - len(windows))
+    return Eeg(hours, one_problem_a_file(problems), records, records - len(windows))
 
 
 def _open_window(path: Path, problems: list[Problem]) -> Window:
     header = read_header(path)
     record, signal_problems = open_record(path, header)
-    faults = list(header.faults)
-    columns = _eeg_columns(header, record, faults)
-    if not columns:
-        labels = listed(signal.label for signal in header.signals)
-        raise FileError(path, "; ".join(faults) or f"has no 10-20 electrode, only {labels}")
+    labels = [signal.label for signal in header.signals]
+    try:
+        columns, faults = eeg_columns(labels, [scaling_fault(one) for one in header.signals])
+    except ValueError as error:
+        raise FileError(path, str(error)) from None
+    faults += header.faults
     start = _start(path, header, record, faults)
     problems += signal_problems + [Problem(path, fault) for fault in faults]
     return Window(record, columns, header.mains, start, 0, record.samples)
-
-
-def _eeg_columns(header: Header, record: Record, faults: list[str]) -> dict[str, int]:
-    names = [canonical_name(signal.label) for signal in header.signals]
-    counts = Counter(names)
-    columns: dict[str, int] = {}
-    left_out: dict[str, list[str]] = {}
-    for column, (name, signal) in enumerate(zip(names, header.signals, strict=True)):
-        if name is None:
-            continue
-        if counts[name] > 1:
-            left_out.setdefault(f"duplicate channel {name}", []).append(signal.label)
-        elif math.isnan(record.scales[column]):
-            left_out.setdefault(str(scaling_fault(signal)), []).append(signal.label)
-        else:
-            columns[name] = column
-    faults += [f"{cause}: leaving out {listed(labels)}" for cause, labels in left_out.items()]
-    return columns
 
 
 def _start(path: Path, header: Header, record: Record, faults: list[str]) -> float:
@@ -122,8 +103,11 @@ def _without_overlaps(windows: list[Window], problems: list[Problem]) -> list[Wi
     return kept
 
 
-def _one_a_file(problems: list[Problem]) -> tuple[Problem, ...]:
-    causes: dict[Path, list[str]] = {}
+def one_problem_a_file(problems: list[Problem]) -> tuple[Problem, ...]:
+    by_path: dict[Path, list[Problem]] = {}
     for problem in problems:
-        causes.setdefault(problem.path, []).append(problem.cause)
-    return tuple(Problem(path, "; ".join(found)) for path, found in causes.items())
+        by_path.setdefault(problem.path, []).append(problem)
+    return tuple(
+        Problem(path, "; ".join(one.cause for one in found), any(one.fault for one in found))
+        for path, found in by_path.items()
+    )

@@ -1,6 +1,5 @@
 """Writing WFDB records as release 2.1 does."""
 
-import math
 import struct
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -61,7 +60,7 @@ def write_record(
         lines.append(f"{name}.mat 16+24 {scaling} 16 0 {first} {checksum} 0 {channel}")
     if mains:
         lines.append(f"#Utility frequency: {mains}")
-    end = start + math.ceil(samples / rate - 1e-6) - 1
+    end = start + int((samples - 1) / rate)
     lines += [f"#Start time: {format_time(start)}", f"#End time: {format_time(end)}"]
     write_text(folder / f"{name}.hea", "\n".join(lines) + "\n", durable=False)
     return folder / f"{name}.hea"

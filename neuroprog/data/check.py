@@ -1,0 +1,156 @@
+"""What a data folder holds and what is wrong with it, from headers, sizes and a few samples."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from neuroprog.data.amplitude import GLIMPSE_S, GLIMPSES_AT, implausible_scale
+from neuroprog.data.channels import CHANNELS
+from neuroprog.data.cohort import Patient, find_patients, hospital_names, read_patient
+from neuroprog.data.eeg import Eeg, one_problem_a_file
+from neuroprog.data.hours import HORIZONS, HOUR_S, Window
+from neuroprog.data.record import Record, read_header, wrong_checksums
+from neuroprog.runtime.errors import FileError
+from neuroprog.runtime.files import PathLike
+from neuroprog.runtime.messages import Problem, counted, listed, printable
+from neuroprog.runtime.parallel import run_jobs
+from neuroprog.runtime.terminal import print_table
+
+
+@dataclass(frozen=True)
+class Labels:
+    good: int
+    poor: int
+    unlabelled: int
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """The EEG before a horizon."""
+
+    patients: int
+    hours: float
+
+
+@dataclass(frozen=True)
+class DataCheck:
+    data: Path
+    patients: int
+    hospitals: Mapping[str, Labels]
+    horizons: Mapping[int, Coverage]
+    records: int  # the EEG records that can be used
+    rates: Mapping[float, int]  # Hz -> records
+    missing_channels: Mapping[str, int]  # name -> records without it
+    problems: tuple[Problem, ...]
+
+    @property
+    def faults(self) -> tuple[Problem, ...]:
+        """The problems through which something is lost or may be misread."""
+        return tuple(problem for problem in self.problems if problem.fault)
+
+
+@dataclass(frozen=True)
+class _Findings:
+    """Of one patient, without the records themselves, so that memory stays small."""
+
+    patient: Patient
+    seconds: dict[int, float]  # by horizon
+    rates: Counter[float]
+    missing_channels: Counter[str]
+    problems: tuple[Problem, ...]
+
+
+def check_data(data: PathLike, *, checksums: bool = False) -> DataCheck:
+    """Survey a data folder. `checksums` also reads every EEG sample, to verify it."""
+    patient_ids, problems = find_patients(data)
+    check = partial(_check_patient, Path(data).absolute(), checksums)
+    found = list(run_jobs(check, patient_ids, "Checking", "threads" if checksums else "serial"))
+    patients = [findings.patient for findings in found]
+    outcomes = Counter(zip(hospital_names(patients), (one.poor for one in patients), strict=True))
+    rates = sum((findings.rates for findings in found), Counter[float]())
+    missing = sum((findings.missing_channels for findings in found), Counter[str]())
+    return DataCheck(
+        data=Path(data),
+        patients=len(patients),
+        hospitals={
+            name: Labels(outcomes[name, False], outcomes[name, True], outcomes[name, None])
+            for name in sorted({name for name, _ in outcomes})
+        },
+        horizons={
+            horizon: Coverage(
+                sum(findings.seconds[horizon] > 0 for findings in found),
+                sum(findings.seconds[horizon] for findings in found) / HOUR_S,
+            )
+            for horizon in HORIZONS
+        },
+        records=rates.total(),
+        rates=dict(sorted(rates.items())),
+        missing_channels={name: missing[name] for name in CHANNELS if missing[name]},
+        problems=(*problems, *(problem for findings in found for problem in findings.problems)),
+    )
+
+
+def print_check(result: DataCheck) -> None:
+    contents = f"{counted(result.patients, 'patient')}, {counted(result.records, 'EEG record')}"
+    print(printable(f"{result.data}: {contents}"))
+    print_table(
+        ("Hospital", "Good", "Poor", "Unlabelled"),
+        [(name, n.good, n.poor, n.unlabelled) for name, n in result.hospitals.items()],
+        "Patients",
+    )
+    print_table(
+        ("Horizon", "Patients with EEG", "Hours of EEG"),
+        [(f"{at} h", eeg.patients, f"{eeg.hours:,.2f}") for at, eeg in result.horizons.items()],
+        "EEG",
+    )
+    if result.rates:
+        rates = [(f"{rate:g} Hz", count) for rate, count in result.rates.items()]
+        print_table(("Rate", "Records"), rates, "Sampling rates")
+    if result.missing_channels:
+        print_table(("Channel", "Records"), result.missing_channels.items(), "Missing channels")
+    print()
+    for problem in result.problems:
+        print(printable(f"{'Fault' if problem.fault else 'Note'}: {problem}"))
+    print(f"{counted(len(result.faults), 'fault')} found." if result.faults else "No faults found.")
+
+
+def _check_patient(data: Path, checksums: bool, patient_id: str) -> _Findings:
+    patient = read_patient(data, patient_id)
+    # A record across several hours has a window in each; its longest stands for it.
+    windows = [window for hour in patient.eeg.hours for window in hour.windows]
+    longest = {window.record: window for window in sorted(windows, key=lambda one: one.samples)}
+    problems = patient.problems
+    for window in sorted(longest.values(), key=lambda one: one.start):
+        try:
+            problems += _sample_problems(window, checksums)
+        except FileError as error:
+            problems.append(Problem(error.path, error.cause))
+    return _Findings(
+        patient=replace(patient, eeg=Eeg()),
+        seconds={
+            horizon: sum(hour.seconds for hour in patient.hours_before(horizon))
+            for horizon in HORIZONS
+        },
+        rates=Counter(record.rate for record in longest),
+        missing_channels=Counter(
+            name for window in longest.values() for name in CHANNELS if name not in window.columns
+        ),
+        problems=one_problem_a_file(problems),
+    )
+
+
+def _sample_problems(window: Window, checksums: bool) -> Iterator[Problem]:
+    parts = (window.nearest(window.start + at * window.seconds, GLIMPSE_S) for at in GLIMPSES_AT)
+    if cause := implausible_scale(part.read(list(window.columns)) for part in parts):
+        yield Problem(window.record.header_path, cause)
+    if checksums:
+        yield from _checksum_problems(window.record)
+
+
+def _checksum_problems(record: Record) -> Iterator[Problem]:
+    header = read_header(record.header_path)
+    whole = header.samples in {None, record.samples}  # one that is cut short is already reported
+    if whole and (wrong := wrong_checksums(record, header)):
+        yield Problem(record.signal_path, f"has a wrong checksum or first value in {listed(wrong)}")
