@@ -1,0 +1,140 @@
+"""The cohort page: how well each recipe does, and where it fails."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from neuroprog.evaluation.predictions import Predictions
+from neuroprog.evaluation.scores import (
+    AUROC,
+    CHALLENGE,
+    FALSE_POSITIVE_RATE,
+    SENSITIVITY,
+    TEXTBOOK_SENSITIVITY,
+)
+from neuroprog.evaluation.summary import BY_HOSPITAL, COMPARED, Score, against_best, horizon_name
+from neuroprog.report.cohort_figures import Panel, calibration_panel, horizon_panel, roc_panels
+from neuroprog.report.drawing import Pen, pen
+from neuroprog.report.pages import write_page
+from neuroprog.runtime.errors import NeuroprogError
+from neuroprog.runtime.files import PathLike
+
+HEADLINE = (CHALLENGE, AUROC, TEXTBOOK_SENSITIVITY, SENSITIVITY, FALSE_POSITIVE_RATE)
+PLOTTED = (CHALLENGE, AUROC, SENSITIVITY, FALSE_POSITIVE_RATE)
+UNNAMED = "Outputs"
+
+Grid = dict[str, dict[str, Score]]  # by row, then by column
+
+
+class FalsePoor(NamedTuple):
+    """A Good patient who was called Poor at one horizon or more."""
+
+    patient: str
+    hospital: str
+    cpc: float
+    calls: dict[int | None, tuple[bool, float]]  # by horizon: called Poor, and the probability
+
+
+@dataclass(frozen=True)
+class Section:
+    """One recipe. Its results are in the order of their horizons."""
+
+    results: list[Predictions]
+    pens: dict[str, Pen]
+    panels: list[Panel]
+    scores: Grid
+    hospitals: Grid
+    hospital_sizes: dict[str, str]
+    confusions: list[list[list[int]]]  # by horizon, true outcome and call, Good first
+    false_poor: list[FalsePoor]
+
+
+def write_cohort_report(
+    path: PathLike, results: Sequence[Predictions], scores: Sequence[Score]
+) -> None:
+    """Write one self-contained page. `scores` is `summarise(results)`."""
+    by_recipe: dict[str, list[Predictions]] = {}
+    for result in filter(len, results):
+        by_recipe.setdefault(result.recipe, []).append(result)
+    if not by_recipe:
+        raise NeuroprogError(f"{path}: there are no predictions to report")
+    for own in by_recipe.values():
+        own.sort(key=lambda result: result.hours or 0)
+    pens = {recipe: pen(index) for index, recipe in enumerate(by_recipe)}
+    last = {recipe: own[-1] for recipe, own in by_recipe.items()}
+    plain = sorted((s for s in scores if s.versus is None), key=lambda score: score.hours or 0)
+    overall = [score for score in plain if score.hospital is None]
+    several_horizons = len({score.hours for score in overall}) > 1
+    differences = against_best(scores)
+    write_page(
+        path,
+        "cohort.html",
+        cohort=max(last.values(), key=len),
+        pens={recipe or UNNAMED: recipe_pen for recipe, recipe_pen in pens.items()},
+        headline=_grid(
+            (score.recipe or UNNAMED, score.name, score)
+            for recipe, result in last.items()
+            for score in _of(overall, recipe, HEADLINE)
+            if score.hours == result.hours
+        ),
+        by_horizon=[horizon_panel(name, overall, pens) for name in PLOTTED if several_horizons],
+        roc=roc_panels([(last[recipe], pens[recipe]) for recipe in last if len(last) > 1]),
+        best=differences[0].versus if differences else None,
+        differences={
+            name: _grid((s.recipe, horizon_name(s.hours), s) for s in differences if s.name == name)
+            for name in COMPARED
+        },
+        sections={recipe or UNNAMED: _section(own, plain) for recipe, own in by_recipe.items()},
+    )
+
+
+def _section(results: list[Predictions], scores: Sequence[Score]) -> Section:
+    last = results[-1]
+    own = [score for score in scores if score.recipe == last.recipe]
+    series = [(result, pen(len(results) - 1 - index)) for index, result in enumerate(results)]
+    sizes = {}
+    for hospital in np.unique(last.hospitals):
+        poor = last.poor[last.hospitals == hospital]
+        sizes[hospital] = f"{(~poor).sum():,} Good, {poor.sum():,} Poor"
+    return Section(
+        results=results,
+        pens={horizon_name(result.hours): result_pen for result, result_pen in series},
+        panels=[*roc_panels(series), calibration_panel(*series[-1])],
+        scores=_grid((s.name, horizon_name(s.hours), s) for s in own if s.hospital is None),
+        hospitals=_grid(
+            (score.hospital, score.name, score)
+            for score in _of(own, last.recipe, BY_HOSPITAL)
+            if score.hospital is not None and score.hours == last.hours
+        ),
+        hospital_sizes=sizes,
+        confusions=[
+            np.bincount(2 * result.poor + result.outcome, minlength=4).reshape(2, 2).tolist()
+            for result in results
+        ],
+        false_poor=_false_poor(results),
+    )
+
+
+def _false_poor(results: Sequence[Predictions]) -> list[FalsePoor]:
+    """The surest mistakes first."""
+    good: dict[str, FalsePoor] = {}
+    for result in results:
+        for row in np.flatnonzero(~result.poor):
+            patient = FalsePoor(result.patients[row], result.hospitals[row], result.cpc[row], {})
+            call = bool(result.outcome[row]), float(result.probability[row])
+            good.setdefault(patient.patient, patient).calls[result.hours] = call
+    wrong = [patient for patient in good.values() if max(patient.calls.values())[0]]
+    return sorted(wrong, key=lambda patient: max(patient.calls.values()), reverse=True)
+
+
+def _of(scores: Iterable[Score], recipe: str, names: Sequence[str]) -> list[Score]:
+    return [score for score in scores if score.recipe == recipe and score.name in names]
+
+
+def _grid(cells: Iterable[tuple[str, str, Score]]) -> Grid:
+    grid: Grid = {}
+    for row, column, score in cells:
+        grid.setdefault(row, {})[column] = score
+    return grid
