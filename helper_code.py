@@ -260,7 +260,7 @@ def sanitize_scalar_value(x: _Value) -> float:
 def cast_variable(variable: _Value, variable_type: _Value, preserve_nan: bool = True) -> _Value:
     if preserve_nan and is_nan(variable):
         return np.nan
-    casts = {
+    casts: dict[type, _Value] = {
         bool: sanitize_boolean_value,
         int: sanitize_integer_value,
         float: sanitize_scalar_value,

@@ -94,6 +94,10 @@ class Backbone(ABC, Generic[BackboneSettings]):
         """The timm weights that must have been fetched before training."""
         return ()
 
+    def stops_early(self) -> bool:
+        """Whether `fit` needs validation patients even when calibration does not."""
+        return False
+
     def cost(self) -> float:
         """Roughly, the PFLOP to train on I-CARE. An ensemble divides its time limit by this."""
         return 1

@@ -22,7 +22,7 @@ from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.files import fingerprint, write_bytes
 from neuroprog.runtime.settings import Settings, to_table
 from neuroprog.training.batches import Draw, Example
-from neuroprog.training.device import Device, choose_device
+from neuroprog.training.device import Device, choose_device, memory_errors
 from neuroprog.training.learner import Learner, Weights, weights_of
 from neuroprog.training.loop import train_network
 from neuroprog.training.run import Run
@@ -71,13 +71,16 @@ class NeuralBackbone(Backbone[NeuralKind]):
             places = np.linspace(0, len(own), self.settings.training.validation_draws, False)
             held_out += [own[int(place)] for place in places]
         name = f"{self._fingerprint(train, validation, run.seed)}.zip"
-        with _seeding, torch.random.fork_rng():
+        with _seeding, torch.random.fork_rng(), memory_errors():
             torch.manual_seed(run.seed)
             learner = Learner(self.build_for_training(), self.settings.training, self.device)
             path = run.checkpoints / name if run.checkpoints else None
             state = train_network(learner, examples, held_out, run, path)
         self.curve = state.curve
         self._adopt(state.kept)
+
+    def stops_early(self) -> bool:
+        return self.settings.training.patience > 0
 
     def infer(self, inputs: Iterable[Floats], batch_size: int = 16) -> Floats:
         """(inputs, 6): the log odds of Poor, then the CPC logits, averaged over the networks."""

@@ -10,7 +10,7 @@ from neuroprog.data.hours import Hour
 from neuroprog.data.text import Fields, read_text, same_name
 from neuroprog.runtime.errors import FileError, describe
 from neuroprog.runtime.files import PathLike
-from neuroprog.runtime.messages import Problem, listed, report
+from neuroprog.runtime.messages import Problem, listed, quoted, report
 from neuroprog.runtime.terminal import progress
 
 UNKNOWN_HOSPITAL = "unknown"
@@ -64,6 +64,13 @@ def read_patient(data: PathLike, patient_id: str, *, eeg: bool = True) -> Patien
         readable=readable,
         file_problem=problem,
     )
+
+
+def require_patient(data: PathLike, patient_id: str) -> None:
+    """A mistyped id must not pass for a patient of whom nothing is known."""
+    if Path(patient_id).name != patient_id or not own_text_file(Path(data, patient_id)):
+        known = listed(find_patients(data)[0])
+        raise FileError(Path(data), f"has no patient {quoted(patient_id)}, only {known}")
 
 
 def read_cohort(data: PathLike, *, eeg: bool = True) -> list[Patient]:

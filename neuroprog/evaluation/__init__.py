@@ -1,1 +1,1 @@
-"""Scores, horizons and cross-validation."""
+"""Scores, horizons, cross-validation and the table of features."""

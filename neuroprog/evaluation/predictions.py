@@ -53,9 +53,9 @@ class Predictions:
         return replace(self, **{name: array[which] for name, array in arrays.items()})  # type: ignore[arg-type]
 
 
-def labelled_patients(labels: PathLike, *, eeg: bool = False) -> list[Patient]:
+def labelled_patients(labels: PathLike) -> list[Patient]:
     """The patients whose outcome is known. A warning names the others."""
-    patients = read_cohort(labels, eeg=eeg)
+    patients = read_cohort(labels, eeg=False)
     labelled = [patient for patient in patients if patient.poor is not None]
     if not labelled:
         raise FileError(
@@ -74,10 +74,10 @@ def labelled_patients(labels: PathLike, *, eeg: bool = False) -> list[Patient]:
     return labelled
 
 
-def read_predictions(labels: PathLike, outputs: PathLike) -> Predictions:
+def read_predictions(
+    patients: list[Patient], folder: Path, hours: int | None = None
+) -> Predictions:
     """The output files as they are written, which in other entries may be to more decimals."""
-    folder = Path(outputs)
-    patients = labelled_patients(labels)
     if not folder.is_dir():
         raise FileError(folder, "is not a folder" if folder.exists() else "no such folder")
     read, errors = [], []
@@ -89,7 +89,7 @@ def read_predictions(labels: PathLike, outputs: PathLike) -> Predictions:
     if errors:
         count = f" ({len(errors):,} of {len(patients):,} outputs are missing or malformed)"
         raise FileError(errors[0].path, errors[0].cause + (count if errors[1:] else ""))
-    return _join(patients, read, "", None)
+    return _join(patients, read, "", hours)
 
 
 def _join(

@@ -67,6 +67,11 @@ class Score(NamedTuple):
         return "" if self.versus is None else "+"
 
 
+class Evaluation(NamedTuple):
+    predictions: list[Predictions]  # for each recipe and horizon
+    scores: list[Score]
+
+
 class _Resampled(NamedTuple):
     predictions: Predictions
     hospital: str | None

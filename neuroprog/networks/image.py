@@ -31,14 +31,14 @@ class ImageSettings(Settings):
 class ImageNetwork(nn.Module):
     def __init__(self, settings: ImageSettings, weights: Path | None = None) -> None:
         super().__init__()
-        # timm sums a pretrained first layer over its three colours for our one.
-        self.trunk = timm.create_model(
-            settings.name,
-            pretrained=weights is not None,
-            pretrained_cfg_overlay={"file": str(weights)} if weights else None,
-            in_chans=1,
-            num_classes=0,
-        )
+        self.trunk = timm.create_model(settings.name, in_chans=1, num_classes=0)
+        if weights:
+            # Only with its classifier does timm insist on every weight. It sums the first layer
+            # over the three colours for our one.
+            whole = timm.create_model(
+                settings.name, True, pretrained_cfg_overlay={"file": str(weights)}, in_chans=1
+            ).state_dict()
+            self.trunk.load_state_dict({name: whole[name] for name in self.trunk.state_dict()})
         features = getattr(self.trunk, "head_hidden_size", self.trunk.num_features)
         assert isinstance(features, int)
         self.heads = Heads(features, settings.dropout, settings.hidden)

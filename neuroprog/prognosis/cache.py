@@ -62,7 +62,7 @@ class CachedHour:
 
     def _rebuild(self) -> Encoding:
         warn(f"{self.path}: the cache entry is damaged or gone; encoding that hour again")
-        hour, encoding = encode_hour(self.backbone, self.source)
+        hour, encoding = encode_hour(self.backbone.encode, self.source)
         if encoding is None or len(hour.windows) < len(self.source.windows):
             path = self.source.windows[0].record.signal_path
             raise FileError(path, "changed during the run. Run the same command again")
@@ -75,7 +75,7 @@ def fill(entry: CachedHour) -> tuple[Hour, int]:
 
     What is left after a failure has another name, so the next run tries the whole hour again.
     """
-    hour, encoding = encode_hour(entry.backbone, entry.source)
+    hour, encoding = encode_hour(entry.backbone.encode, entry.source)
     path = entry.folder / entry_name(hour)
     if encoding is not None:
         return hour, _write(path.with_suffix(ARRAYS), encoding)

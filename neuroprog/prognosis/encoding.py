@@ -1,8 +1,9 @@
 """Encoding hours so that a failure costs only the record or the hour that caused it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
@@ -14,6 +15,8 @@ from neuroprog.runtime.errors import FileError, describe
 from neuroprog.runtime.messages import Problem, report
 from neuroprog.runtime.parallel import map_in_threads
 
+Result = TypeVar("Result")
+
 
 @dataclass(frozen=True)
 class HourInMemory:
@@ -24,11 +27,11 @@ class HourInMemory:
         return self.arrays[name]
 
 
-def encode_hour(backbone: AnyBackbone, hour: Hour) -> tuple[Hour, Encoding | None]:
+def encode_hour(encode: Callable[[Hour], Result], hour: Hour) -> tuple[Hour, Result | None]:
     """The hour without the records that failed, which may leave none, and its encoding."""
     while hour.windows:
         try:
-            return hour, backbone.encode(hour)
+            return hour, encode(hour)
         except MemoryError:
             raise
         except Exception as error:  # one odd hour in 32,000 must not end a day's run
@@ -42,6 +45,6 @@ def encode_hour(backbone: AnyBackbone, hour: Hour) -> tuple[Hour, Encoding | Non
 
 def encode_patient(backbone: AnyBackbone, patient: Patient, horizon: int) -> Course:
     """The course up to the horizon, in memory and without labels, its hours spread over cores."""
-    encoded = map_in_threads(partial(encode_hour, backbone), patient.hours_before(horizon))
+    encoded = map_in_threads(partial(encode_hour, backbone.encode), patient.hours_before(horizon))
     hours = tuple(HourInMemory(hour, arrays) for hour, arrays in encoded if arrays is not None)
     return Course(patient.id, patient.clinical, hours)

@@ -1,6 +1,6 @@
 """Predicting a whole data folder into the Challenge's output files."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache, partial
 from pathlib import Path
 
@@ -24,25 +24,27 @@ def predict(
     patient_ids, problems = find_patients(data)
     report(problems)
     results = predict_horizons(Path(model), Path(data), patient_ids, {hours: Path(outputs)})
-    return {patient_id: prognoses[0] for patient_id, prognoses in results}
+    return {patient_id: prognoses[0] for patient_id, prognoses in results.items()}
 
 
 def predict_horizons(
     model: Path, data: Path, patient_ids: Sequence[str], outputs: dict[int, Path]
-) -> Iterator[tuple[str, list[Prognosis]]]:
+) -> dict[str, list[Prognosis]]:
     """Write each horizon's files into its folder, reading each patient once."""
     edition = fingerprint(to_table(read_manifest(model)))
     for folder in outputs.values():
         refuse_to_overwrite_data(data, folder, list(patient_ids))
     job = partial(_follow, model.absolute(), edition, data.absolute(), list(outputs))
+    predicted = {}
     try:
         results = run_jobs(job, patient_ids, "Predicting", "serial")
         for prognoses, patient_id in zip(results, patient_ids, strict=True):
             for folder, prognosis in zip(outputs.values(), prognoses, strict=True):
                 write_output(folder, patient_id, prognosis.output)
-            yield patient_id, prognoses
+            predicted[patient_id] = prognoses
     finally:
         _loaded.cache_clear()
+    return predicted
 
 
 def _follow(

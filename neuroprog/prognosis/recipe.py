@@ -19,6 +19,7 @@ from neuroprog.runtime.messages import listed, quoted
 from neuroprog.runtime.settings import Settings, Table, from_table, to_table
 
 CLINICAL, ENSEMBLE = "clinical", "ensemble"
+DEFAULT_RECIPE = "stft3d"
 QUICK = ":quick"
 MAX_BASES = 8
 
@@ -47,7 +48,7 @@ class Recipe:
 
     def table(self) -> Table:
         """Every setting spelled out, so that a later change of defaults cannot alter it."""
-        table = {"name": self.name, "backbone": self.backbone} | to_table(self.common)
+        table: Table = {"name": self.name, "backbone": self.backbone} | to_table(self.common)
         if self.members:
             table["ensemble"]["members"] = [member.table() for member in self.members]
         return table | to_table(self.settings)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from neuroprog.data.cohort import Patient
+from neuroprog.data.cohort import Patient, hospital_names
 
 Split = tuple[list[Patient], list[Patient]]  # to fit on, and held out
 
@@ -13,6 +13,15 @@ def stratified_folds(patients: Sequence[Patient], folds: int, seed: int) -> list
     """Fewer folds if there are fewer patients."""
     ordered = _ordered(patients, seed)
     return [_split(patients, ordered[fold::folds]) for fold in range(min(folds, len(ordered)))]
+
+
+def hospital_folds(patients: list[Patient]) -> list[Split]:
+    """Each hospital left out in turn, in the order of their names."""
+    named = list(zip(hospital_names(patients), patients, strict=True))
+    return [
+        _split(patients, [patient for own, patient in named if own == hospital])
+        for hospital in sorted({name for name, _ in named})
+    ]
 
 
 def hold_out(patients: Sequence[Patient], share: float, seed: int) -> Split:

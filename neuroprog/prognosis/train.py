@@ -12,7 +12,7 @@ from neuroprog.prognosis.curves import save_curves
 from neuroprog.prognosis.fit import fit_model
 from neuroprog.prognosis.manifest import UNFINISHED, refuse_foreign_manifest
 from neuroprog.prognosis.model import Model
-from neuroprog.prognosis.recipe import Overrides, Recipe, load_recipe
+from neuroprog.prognosis.recipe import DEFAULT_RECIPE, Overrides, Recipe, load_recipe
 from neuroprog.prognosis.storage import save_model
 from neuroprog.prognosis.weights import require_recipe_weights
 from neuroprog.runtime.errors import FileError
@@ -24,7 +24,7 @@ from neuroprog.runtime.settings import Table
 def train(
     data: PathLike,
     model: PathLike,
-    recipe: Recipe | PathLike = "stft3d",
+    recipe: Recipe | PathLike = DEFAULT_RECIPE,
     overrides: Overrides | None = None,
 ) -> Model:
     """Train on the labelled patients in `data`, save into the folder `model`, and return it.
@@ -41,7 +41,7 @@ def train(
         courses = encode_cohort(patients, backbones, cache_root(folder))
         fitted = fit_model(chosen, patients, courses, run)
         save_model(fitted, folder, _summary(patients, courses))
-        save_curves(fitted, folder)
+        save_curves(fitted.members, folder)
     inform(f"Saved the model in {folder}")
     return fitted
 
@@ -53,7 +53,7 @@ def training_patients(data: PathLike, *, eeg: bool) -> list[Patient]:
     unreadable = sum(not patient.readable for patient in patients)
     _require_most(data, unreadable, len(patients), "patient file")
     if not labelled:
-        raise FileError(Path(data), "no patient has an Outcome or a CPC, so there is nothing to learn")
+        raise FileError(Path(data), "no patient has an Outcome or a CPC; use labelled data")
     unreadable = sum(patient.eeg.unreadable_records for patient in labelled)
     _require_most(data, unreadable, sum(patient.eeg.records for patient in labelled), "EEG record")
     if skipped := [patient.id for patient in patients if patient.poor is None]:

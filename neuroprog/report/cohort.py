@@ -14,10 +14,17 @@ from neuroprog.evaluation.scores import (
     SENSITIVITY,
     TEXTBOOK_SENSITIVITY,
 )
-from neuroprog.evaluation.summary import BY_HOSPITAL, COMPARED, Score, against_best, horizon_name
+from neuroprog.evaluation.summary import (
+    BY_HOSPITAL,
+    COMPARED,
+    Evaluation,
+    Score,
+    against_best,
+    horizon_name,
+)
 from neuroprog.report.cohort_figures import Panel, calibration_panel, horizon_panel, roc_panels
-from neuroprog.report.drawing import Pen, pen
 from neuroprog.report.pages import write_page
+from neuroprog.runtime.drawing import Pen, pen
 from neuroprog.runtime.errors import NeuroprogError
 from neuroprog.runtime.files import PathLike
 
@@ -51,10 +58,9 @@ class Section:
     false_poor: list[FalsePoor]
 
 
-def write_cohort_report(
-    path: PathLike, results: Sequence[Predictions], scores: Sequence[Score]
-) -> None:
-    """Write one self-contained page. `scores` is `summarise(results)`."""
+def write_cohort_report(evaluation: Evaluation, path: PathLike) -> None:
+    """Write one self-contained HTML page, from the result of `evaluate` or `cross_validate`."""
+    results, scores = evaluation
     by_recipe: dict[str, list[Predictions]] = {}
     for result in filter(len, results):
         by_recipe.setdefault(result.recipe, []).append(result)

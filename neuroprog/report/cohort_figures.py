@@ -12,7 +12,7 @@ from neuroprog.evaluation.intervals import share_interval
 from neuroprog.evaluation.predictions import Predictions
 from neuroprog.evaluation.scores import FALSE_POSITIVE_RATE, ONE_IN, positives
 from neuroprog.evaluation.summary import Score, horizon_name
-from neuroprog.report.drawing import GREY, INK, Pen, data_url, new_figure
+from neuroprog.runtime.drawing import GREY, INK, Pen, data_url, new_figure
 
 SIDE_IN = 3.3
 LIMIT = 1 / ONE_IN
@@ -85,7 +85,9 @@ def _roc(title: str, series: Sequence[tuple[Predictions, Pen]], right: float) ->
         axes.axvspan(0, LIMIT, color=GREY, alpha=0.2, linewidth=0)
         axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
         for result, (colour, dashes) in series:
-            (true,), (false,) = positives(result.poor, result.probability, np.ones((1, len(result))))
+            (true,), (false,) = positives(
+                result.poor, result.probability, np.ones((1, len(result)))
+            )
             axes.plot(false / false[-1], true / true[-1], color=colour, dashes=dashes)
             label = result.outcome[~result.poor].mean(), result.outcome[result.poor].mean()
             axes.plot(*label, "o", color=colour, markeredgecolor="white", markersize=7, zorder=3)
@@ -98,5 +100,7 @@ def _roc(title: str, series: Sequence[tuple[Predictions, Pen]], right: float) ->
 @contextmanager
 def _square(title: str) -> Iterator[tuple[Figure, Axes]]:
     with new_figure(SIDE_IN, SIDE_IN) as figure:
-        figure.set_layout_engine("none")  # fixed margins align the panels, and draw in half the time
+        figure.set_layout_engine(
+            "none"
+        )  # fixed margins align the panels, and draw in half the time
         yield figure, figure.add_axes((0.17, 0.14, 0.78, 0.76), title=title)

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from neuroprog import __version__
 from neuroprog.data.clinical import outcome_name
 from neuroprog.runtime.files import PathLike, write_text
-from neuroprog.runtime.messages import counted, printable
+from neuroprog.runtime.messages import counted, inform, printable
 
 
 def write_page(path: PathLike, template: str, **values: object) -> None:
@@ -22,6 +22,7 @@ def write_page(path: PathLike, template: str, **values: object) -> None:
     )
     environment.filters |= {"counted": counted, "outcome": outcome_name}
     write_text(Path(path), environment.get_template(template).render(version=__version__, **values))
+    inform(f"Wrote {path}")
 
 
 def _visible(value: object) -> object:

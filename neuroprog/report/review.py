@@ -134,7 +134,13 @@ def _typical_start(trace: Trace) -> int:
 
 
 def _cut(trace: Trace, first: int) -> Trace:
-    seconds, samples = slice(first, first + EXCERPT_S), slice(first * RATE, (first + EXCERPT_S) * RATE)
+    seconds, samples = (
+        slice(first, first + EXCERPT_S),
+        slice(first * RATE, (first + EXCERPT_S) * RATE),
+    )
     return Trace(
-        trace.pairs, trace.signals[:, samples], trace.wideband[:, samples], trace.accepted[:, seconds]
+        trace.pairs,
+        trace.signals[:, samples],
+        trace.wideband[:, samples],
+        trace.accepted[:, seconds],
     )

@@ -11,9 +11,19 @@ from neuroprog.prognosis.model import Prognosis
 from neuroprog.qeeg.catalogue import BACKGROUND_CLASSES
 from neuroprog.qeeg.hour import SPECTRUM_HZ
 from neuroprog.qeeg.trace import runs
-from neuroprog.report.drawing import BLUE, GREY, INK, ORANGE, SKY, YELLOW, VERMILION, data_url, new_figure
 from neuroprog.report.review import MINUTES, Review
 from neuroprog.runtime.arrays import Floats
+from neuroprog.runtime.drawing import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    SKY,
+    VERMILION,
+    YELLOW,
+    data_url,
+    new_figure,
+)
 
 WIDE_IN, NARROW_IN = 10.5, 4.2
 POWER_DB = (-20, 25)  # fixed, so that colours mean the same for every patient
@@ -27,7 +37,12 @@ def draw_timeline(course: Sequence[Prognosis], review: Review, width: float) -> 
     """`course` has the prognosis at each whole hour from 0. Empty panels are left out."""
     panels = [(_signal, 0.75)] if review.recorded_s.any() else []
     if review.accepted_s.any():
-        panels[:0] = [(_spectrogram, 1.4), (_amplitude, 1), (_continuity, 0.75), (_background, 0.25)]
+        panels[:0] = [
+            (_spectrogram, 1.4),
+            (_amplitude, 1),
+            (_continuity, 0.75),
+            (_background, 0.25),
+        ]
     heights = [1.6, *(height for _, height in panels)]
     narrow = width < WIDE_IN
     with new_figure(width, sum(heights) + (0.5 if narrow else 0.33) * len(heights) + 0.5) as figure:
@@ -76,15 +91,37 @@ def _probability(axes: Axes, course: Sequence[Prognosis]) -> None:
         if shown.any():
             values = np.where(shown, probability, np.nan)
             edges = [*hours, hours[-1] + 1]
-            axes.stairs(values, edges, baseline=None, color=colour, linewidth=2, label=f"from {label}", zorder=3)
+            axes.stairs(
+                values,
+                edges,
+                baseline=None,
+                color=colour,
+                linewidth=2,
+                label=f"from {label}",
+                zorder=3,
+            )
     threshold = np.array([prognosis.threshold for prognosis in course], float)
     if not np.isnan(threshold).all():
-        axes.step(hours, threshold, where="post", color=VERMILION, dashes=(3, 2), linewidth=1, label="threshold")
+        axes.step(
+            hours,
+            threshold,
+            where="post",
+            color=VERMILION,
+            dashes=(3, 2),
+            linewidth=1,
+            label="threshold",
+        )
     if called := [(hour, 1) for hour, prognosis in enumerate(course) if prognosis.poor]:
-        axes.broken_barh(called, (-1, 3), color=VERMILION, alpha=0.14, linewidth=0, label="called Poor")
+        axes.broken_barh(
+            called, (-1, 3), color=VERMILION, alpha=0.14, linewidth=0, label="called Poor"
+        )
     last = course[-1]
-    axes.plot(hours[-1], last.probability, "o", color=INK if on_eeg[-1] else GREY, clip_on=False, zorder=4)
-    axes.set(title="Probability of a Poor outcome", ylim=(-0.03, 1.03), yticks=(0, 0.25, 0.5, 0.75, 1))
+    axes.plot(
+        hours[-1], last.probability, "o", color=INK if on_eeg[-1] else GREY, clip_on=False, zorder=4
+    )
+    axes.set(
+        title="Probability of a Poor outcome", ylim=(-0.03, 1.03), yticks=(0, 0.25, 0.5, 0.75, 1)
+    )
 
 
 def _spectrogram(axes: Axes, review: Review) -> None:
@@ -104,7 +141,15 @@ def _spectrogram(axes: Axes, review: Review) -> None:
     bar.set_ticks([])
     bar.ax.set_frame_on(False)
     bar.ax.spines[:].set_visible(False)
-    bar.ax.text(-0.03, 0.4, f"{POWER_DB[0]} to {POWER_DB[1]} dB".replace("-", "−"), ha="right", va="center", fontsize=8, transform=bar.ax.transAxes)
+    bar.ax.text(
+        -0.03,
+        0.4,
+        f"{POWER_DB[0]} to {POWER_DB[1]} dB".replace("-", "−"),
+        ha="right",
+        va="center",
+        fontsize=8,
+        transform=bar.ax.transAxes,
+    )
 
 
 def _amplitude(axes: Axes, review: Review) -> None:
@@ -128,7 +173,9 @@ def _background(axes: Axes, review: Review) -> None:
     for index, name in enumerate(BACKGROUND_CLASSES):
         starts, stops = runs(classes == index)
         spans = np.stack([starts, stops - starts], axis=1) / MINUTES
-        axes.broken_barh(spans.tolist(), (0, 1), color=CLASS_COLOURS[index], linewidth=0, label=name)
+        axes.broken_barh(
+            spans.tolist(), (0, 1), color=CLASS_COLOURS[index], linewidth=0, label=name
+        )
     axes.set(title="Background", ylim=(0, 1), yticks=())
 
 
@@ -139,7 +186,9 @@ def _signal(axes: Axes, review: Review) -> None:
     axes.stairs(recorded, edges, baseline=accepted, fill=True, color=ORANGE, label="rejected")
     for excerpt in review.excerpts:
         middle = excerpt.start // HOUR_S + 0.5
-        axes.text(middle, 1.08 * recorded.max(), excerpt.letter, ha="center", weight="bold", fontsize=8)
+        axes.text(
+            middle, 1.08 * recorded.max(), excerpt.letter, ha="center", weight="bold", fontsize=8
+        )
     axes.set(title="Recording in each hour", ylabel="min", ylim=(0, 1.35 * recorded.max()))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from neuroprog.dsp.montage import LONGITUDINAL
 from neuroprog.qeeg.trace import RATE, Trace
-from neuroprog.report.drawing import GREY, INK, MUTED, ORANGE, data_url, new_figure
+from neuroprog.runtime.drawing import GREY, INK, MUTED, ORANGE, data_url, new_figure
 
 MM_A_SECOND = 30
 UV_A_MM = 7
@@ -34,7 +34,9 @@ def draw_trace(trace: Trace) -> str:
             axes.plot(times, np.where(accepted, line, np.nan), color=INK, linewidth=0.6)
             axes.plot(times, np.where(accepted, np.nan, line), color=ORANGE, linewidth=0.6)
         left, bottom, rise = seconds - 1, height - 1.5, SCALE_BAR_UV / UV_A_MM
-        axes.plot([left, left, seconds], [bottom - rise, bottom, bottom], color=MUTED, linewidth=1.5)
+        axes.plot(
+            [left, left, seconds], [bottom - rise, bottom, bottom], color=MUTED, linewidth=1.5
+        )
         axes.text(left - 0.05, bottom - rise / 2, f"{SCALE_BAR_UV} µV", ha="right", va="center")
         axes.text(left + 0.5, bottom - 1.5, "1 s", ha="center")
         axes.set_yticks(rows, ["–".join(pair) for pair in pairs], fontsize=10)

@@ -1,1 +1,1 @@
-"""What every part needs: messages, safe files, settings, progress and parallel jobs."""
+"""What every part needs: messages, safe files, settings, progress, parallel jobs and figures."""

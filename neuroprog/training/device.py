@@ -1,8 +1,8 @@
 """Where networks run, and in which precision and memory layout."""
 
 import os
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 
 import torch
@@ -55,6 +55,17 @@ def choose_device(precision: Precision = "auto") -> Device:
         torch.backends.cudnn.deterministic = True
         return Device("cuda", torch.float16 if precision == "auto" else torch.float32)
     return Device("cpu", torch.bfloat16 if precision == "auto" and native_bf16() else torch.float32)
+
+
+@contextmanager
+def memory_errors() -> Iterator[None]:
+    """Torch reports a lack of memory as a RuntimeError; make it Python's own MemoryError."""
+    try:
+        yield
+    except RuntimeError as error:
+        if isinstance(error, torch.OutOfMemoryError) or "can't allocate memory" in str(error):
+            raise MemoryError from None
+        raise
 
 
 def native_bf16() -> bool:

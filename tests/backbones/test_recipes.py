@@ -12,22 +12,22 @@ PAPERS = {
     "stft3d": {
         "encoding": {
             "channels": ("Fp1", "Fp2", "F3", "F4", "C3", "C4", "P3", "P4"),
-            **{"rate": 100, "band": (0.7, 30), "slots": 6, "excerpt_seconds": 15, "groups": 5},
+            "rate": 100, "band": (0.7, 30), "slots": 6, "excerpt_seconds": 15, "groups": 5,
             "shape": (65, 283),
         },
         "training": {
-            **{"epochs": 25, "steps": 0, "batch_size": 12, "patience": 13},
-            **{"optimiser": "adam", "learning_rate": 0.0005, "schedule": "halving"},
-            **{"loss": "focal", "focal_alpha": 1, "focal_gamma": 2, "recall_weight": 0.5},
+            "epochs": 25, "steps": 0, "batch_size": 12, "patience": 13,
+            "optimiser": "adam", "learning_rate": 0.0005, "schedule": "halving",
+            "loss": "focal", "focal_alpha": 1, "focal_gamma": 2, "recall_weight": 0.5,
         },
     },
     "resnet1d": {
         "encoding": {"channels": CHANNELS, "rate": 128, "crop_seconds": 300, "max_crops": 0},
         "network": {"kernels": (7, 5, 5, 3), "dropout": 0},
         "training": {
-            **{"steps": 5000, "epochs": 5000 // 500, "keep_last": 2, "batch_size": 64},
-            **{"optimiser": "adam", "learning_rate": 0.001, "schedule": "cosine"},
-            **{"warmup_steps": 100, "clip_norm": 1, "loss": "cross_entropy", "patience": 0},
+            "steps": 5000, "epochs": 5000 // 500, "keep_last": 2, "batch_size": 64,
+            "optimiser": "adam", "learning_rate": 0.001, "schedule": "cosine",
+            "warmup_steps": 100, "clip_norm": 1, "loss": "cross_entropy", "patience": 0,
         },
     },
     "convnext": {
@@ -39,14 +39,14 @@ PAPERS = {
         },
         "network": {"name": "convnext_tiny.fb_in1k", "pretrained": True},
         "training": {
-            **{"epochs": 20, "steps": 0, "batch_size": 16, "optimiser": "adam"},
-            **{"learning_rate": 0.0001, "polarity": 0.3, "cutmix": 0.3, "time_reversal": 0},
+            "epochs": 20, "steps": 0, "batch_size": 16, "optimiser": "adam",
+            "learning_rate": 0.0001, "polarity": 0.3, "cutmix": 0.3, "time_reversal": 0,
         },
     },
     "psd_resnet": {
         "encoding": {
-            **{"rate": 100, "band": (0.1, 30), "segment_seconds": 300},
-            **{"recordings": 12, "min_record_seconds": 900},
+            "rate": 100, "band": (0.1, 30), "segment_seconds": 300,
+            "recordings": 12, "min_record_seconds": 900,
         },
         "network": {"widths": (16, 16, 32, 64, 128), "blocks": 2, "dropout": 0.1},
         "training": {"epochs": 150, "steps": 0, "learning_rate": 0.009},

@@ -21,14 +21,16 @@ def test_predictions_in_memory_score_as_their_files_do(tmp_path):
     for index, output in enumerate(outputs):
         write_output(tmp_path / "out", f"p{index}", output)
     scores = official_scores(Predictions.of(labelled_patients(labels), outputs))
-    assert scores == official_scores(read_predictions(labels, tmp_path / "out"))
+    assert scores == official_scores(read_predictions(labelled_patients(labels), tmp_path / "out"))
     assert scores["Outcome AUROC"] == 0.5
 
 
 def test_another_entrys_further_decimals_count(tmp_path):
     texts = (f"{POOR}\nOutcome Probability: {value}" for value in (0.9996, 0.9999))
     outputs = write_files(tmp_path / "out", *texts)
-    result = read_predictions(write_files(tmp_path / "labels", GOOD, POOR), outputs)
+    result = read_predictions(
+        labelled_patients(write_files(tmp_path / "labels", GOOD, POOR)), outputs
+    )
     assert official_scores(result)["Outcome AUROC"] == 1
 
 
@@ -68,4 +70,4 @@ def test_spellings_of_a_hospital_are_one(tmp_path):
 def test_a_bad_output_is_named(tmp_path, outputs, message):
     labels = write_files(tmp_path / "labels", GOOD, POOR)
     with pytest.raises(FileError, match=message):
-        read_predictions(labels, write_files(tmp_path / "out", *outputs))
+        read_predictions(labelled_patients(labels), write_files(tmp_path / "out", *outputs))

@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test bench
+
+install: .venv/installed
+
+demo: .venv/installed
+	rm -rf demo
+	$(BIN)/neuroprog simulate demo/train --patients 100 --seed 1
+	$(BIN)/neuroprog simulate demo/test --patients 60 --seed 2
+	$(BIN)/neuroprog train demo/train demo/model --recipe stft3d:quick
+	$(BIN)/python evaluate_model.py demo/test demo/outputs --model demo/model
+	$(BIN)/neuroprog evaluate demo/test demo/outputs --report demo/cohort.html > demo/scores.txt
+	$(BIN)/neuroprog report demo/model demo/test 0001 demo/patient.html
+	@echo "These patients are simulated, so the scores say nothing about real ones."
+	@echo "Open demo/patient.html and demo/cohort.html in a browser."
+
+# The tests run side by side, so each keeps to one thread.
+test: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 8 --dist loadfile
+
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks $(ONLY)
+
+.venv/installed: requirements.txt pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -r requirements.txt -e .
+	touch $@
+
+.venv/installed-dev: .venv/installed requirements-dev.txt
+	$(BIN)/pip install --quiet -r requirements-dev.txt
+	touch $@

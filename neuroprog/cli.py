@@ -1,0 +1,213 @@
+"""The `neuroprog` command. Each subcommand is a few lines over a function of the public API."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import neuroprog
+from neuroprog.runtime.errors import NeuroprogError
+from neuroprog.runtime.messages import counted, inform, printable, quoted
+from neuroprog.runtime.terminal import INTERRUPTED, command
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+RECIPE_HELP = "A recipe's name or TOML file; NAME:quick is a small form of it."
+Data = Annotated[Path, Argument(metavar="DATA", help="Folder of patients.")]
+Model = Annotated[Path, Argument(metavar="MODEL", help="Model folder.")]
+Outputs = Annotated[Path, Argument(metavar="OUTPUTS", help="Folder of predictions.")]
+PatientId = Annotated[str, Argument(metavar="PATIENT", help="The patient's id.")]
+Recipe = Annotated[str, Option(help=RECIPE_HELP)]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a setting, as in training.epochs=5."),
+]
+
+
+@app.callback(invoke_without_command=True)
+def overview(
+    context: typer.Context,
+    version: Annotated[bool, Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Prognosis from EEG in coma after cardiac arrest. For research only."""
+    if version or context.invoked_subcommand is None:
+        print(f"neuroprog {neuroprog.__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+@app.command()
+def simulate(
+    data: Data,
+    patients: Annotated[int, Option(help="How many.")] = 60,
+    seed: Annotated[int, Option(help="The same seed gives the same patients.")] = 0,
+    seconds: Annotated[float, Option(help="Length of each record.")] = 60,
+    every: Annotated[int, Option(help="Hours between records.")] = 6,
+) -> None:
+    """Write a synthetic cohort in the Challenge's layout."""
+    neuroprog.simulate_cohort(data, patients, seed, seconds=seconds, every=every)
+    inform(f"Wrote {counted(patients, 'simulated patient')} to {data}")
+
+
+@app.command()
+def check(
+    data: Data,
+    checksums: Annotated[bool, Option("--checksums", help="Also verify every sample.")] = False,
+) -> None:
+    """List what a data folder holds and what is wrong with it."""
+    from neuroprog.data.check import print_check
+
+    result = neuroprog.check_data(data, checksums=checksums)
+    print_check(result)
+    raise typer.Exit(1 if result.faults else 0)
+
+
+@app.command("import")
+def import_files(
+    data: Data,
+    patient: PatientId,
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="EDF or BDF files.")],
+    rosc: Annotated[str, Option(metavar="TIME", help="Time of ROSC, as 2024-03-01T14:30.")],
+    hospital: Annotated[str | None, Option(help="Any name.")] = None,
+    age: Annotated[str | None, Option(metavar="YEARS")] = None,
+    sex: Annotated[str | None, Option(metavar="MALE|FEMALE")] = None,
+    rosc_minutes: Annotated[str | None, Option(metavar="N", help="From arrest to ROSC.")] = None,
+    ohca: Annotated[str | None, Option(metavar="YES|NO", help="Out-of-hospital arrest.")] = None,
+    shockable: Annotated[str | None, Option(metavar="YES|NO", help="Shockable rhythm.")] = None,
+    ttm: Annotated[str | None, Option(metavar="°C", help="Target temperature.")] = None,
+    outcome: Annotated[str | None, Option(metavar="GOOD|POOR")] = None,
+    cpc: Annotated[str | None, Option(metavar="1-5")] = None,
+    mains: Annotated[int | None, Option(metavar="50|60", help="Mains frequency.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace what clashes.")] = False,
+) -> None:
+    """Turn EDF or BDF files into a patient's records."""
+    headers = neuroprog.import_edf(
+        *(data, patient, files, rosc),
+        hospital=hospital,
+        age=age,
+        sex=sex,
+        rosc_minutes=rosc_minutes,
+        ohca=ohca,
+        shockable=shockable,
+        ttm=ttm,
+        outcome=outcome,
+        cpc=cpc,
+        mains=mains,
+        overwrite=overwrite,
+    )
+    inform(f"Wrote {counted(len(headers), 'record')} to {data / patient}")
+
+
+@app.command()
+def train(data: Data, model: Model, recipe: Recipe = "stft3d", changes: Changes = None) -> None:
+    """Train a model, or go on with a training that was killed."""
+    neuroprog.train(data, model, recipe, _overrides(changes))
+
+
+@app.command()
+def predict(
+    model: Model,
+    data: Data,
+    outputs: Outputs,
+    hours: Annotated[int, Option(help="Use only the EEG before this hour from ROSC.")] = 72,
+) -> None:
+    """Write each patient's prognosis as the Challenge's output file."""
+    prognoses = neuroprog.predict(model, data, outputs, hours)
+    inform(f"Wrote {counted(len(prognoses), 'prediction')} to {outputs}")
+
+
+@app.command()
+def evaluate(
+    labels: Annotated[Path, Argument(metavar="LABELS", help="Folder of labelled patients.")],
+    outputs: Outputs,
+    model: Annotated[Path | None, Option(help="First predict at four horizons with it.")] = None,
+    report: Annotated[Path | None, Option(metavar="FILE", help="Write a cohort page.")] = None,
+) -> None:
+    """Print the official scores and ours, with intervals."""
+    from neuroprog.evaluation.summary import print_scores
+
+    evaluation = neuroprog.evaluate(labels, outputs, model)
+    print_scores(evaluation.scores)
+    if report:
+        neuroprog.write_cohort_report(evaluation, report)
+
+
+@app.command()
+def cv(
+    data: Data,
+    results: Annotated[Path, Argument(metavar="RESULTS", help="Folder for the results.")],
+    recipe: Annotated[list[str] | None, Option(help=f"{RECIPE_HELP} May be repeated.")] = None,
+    folds: Annotated[int | None, Option(help="How many; 5 by default.")] = None,
+    by_hospital: Annotated[bool, Option("--by-hospital", help="Leave each one out.")] = False,
+    seed: Annotated[int, Option(help="Decides the folds.")] = 0,
+    changes: Changes = None,
+) -> None:
+    """Compare recipes out of fold at the four horizons."""
+    from neuroprog.evaluation.summary import print_scores
+
+    if by_hospital and folds is not None:
+        raise NeuroprogError("give --folds or --by-hospital, not both")
+    evaluation = neuroprog.cross_validate(
+        *(data, results, recipe or "stft3d"),
+        folds=5 if folds is None else folds,
+        by_hospital=by_hospital,
+        overrides=_overrides(changes),
+        seed=seed,
+    )
+    print_scores(evaluation.scores)
+    neuroprog.write_cohort_report(evaluation, results / "report.html")
+
+
+@app.command()
+def features(data: Data, table: Annotated[Path, Argument(metavar="TABLE.csv")]) -> None:
+    """Write the clinical EEG features, one row a patient-hour."""
+    rows = neuroprog.extract_features(data, table)
+    inform(f"Wrote {counted(len(rows), 'row')} to {table}")
+
+
+@app.command()
+def report(
+    model: Model,
+    data: Data,
+    patient: PatientId,
+    page: Annotated[Path, Argument(metavar="REPORT.html")],
+) -> None:
+    """Write one patient's page."""
+    neuroprog.write_patient_report(model, data, patient, page)
+
+
+@app.command()
+def weights(recipe: Recipe = "convnext", changes: Changes = None) -> None:
+    """Fetch the pretrained weights that a recipe needs."""
+    paths = neuroprog.fetch_weights(recipe, _overrides(changes))
+    for path in paths:
+        print(printable(path))
+    if not paths:
+        inform(f"{recipe} needs no pretrained weights")
+
+
+def _overrides(changes: list[str] | None) -> dict[str, Any]:
+    from neuroprog.prognosis.recipe_text import parse_value
+
+    overrides = {}
+    for change in changes or []:
+        key, equals, value = (part.strip() for part in change.partition("="))
+        if not (key and equals):
+            raise NeuroprogError(f"--set takes KEY=VALUE, not {quoted(change)}")
+        try:
+            overrides[key] = parse_value(key, value)
+        except ValueError as error:
+            raise NeuroprogError(f"--set {error}") from None
+    return overrides
+
+
+def main() -> None:
+    with command():
+        try:
+            status = app(prog_name="neuroprog", standalone_mode=False)
+        except typer.TyperException as error:
+            raise NeuroprogError(f"{error.format_message()} See `neuroprog --help`.") from None
+        if status == INTERRUPTED:  # typer has caught it
+            raise KeyboardInterrupt
+    sys.exit(status)

@@ -1,0 +1,125 @@
+"""Comparing recipes out of fold, all on the same folds."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from neuroprog.data.clinical import outcome_name
+from neuroprog.data.cohort import Patient, hospital_names
+from neuroprog.data.hours import HORIZONS
+from neuroprog.data.outputs import DECIMALS
+from neuroprog.evaluation.fold import Fold, FoldOutputs, run_fold
+from neuroprog.evaluation.predictions import Predictions
+from neuroprog.evaluation.summary import Evaluation, summarise, write_scores
+from neuroprog.prognosis.cache import cache_root
+from neuroprog.prognosis.courses import encode_cohort
+from neuroprog.prognosis.manifest import UNFINISHED
+from neuroprog.prognosis.recipe import DEFAULT_RECIPE, Overrides, Recipe, load_recipe
+from neuroprog.prognosis.splits import Split, hospital_folds, stratified_folds
+from neuroprog.prognosis.train import training_patients
+from neuroprog.prognosis.weights import require_recipe_weights
+from neuroprog.runtime.errors import FileError, NeuroprogError
+from neuroprog.runtime.files import PathLike, locked, write_csv
+from neuroprog.runtime.messages import counted, inform, quoted
+from neuroprog.runtime.parallel import run_jobs
+
+COLUMNS = ("recipe", "patient", "fold", "hours", "outcome", "probability", "cpc")
+
+
+def cross_validate(
+    data: PathLike,
+    results: PathLike,
+    recipes: Sequence[Recipe | PathLike] | PathLike = DEFAULT_RECIPE,
+    *,
+    folds: int = 5,
+    by_hospital: bool = False,
+    overrides: Overrides | None = None,
+    seed: int = 0,
+) -> Evaluation:
+    """Write `predictions.csv` and `scores.csv` into `results`. Finished folds are not run again.
+
+    `seed` decides the folds; each recipe has its own for training.
+    """
+    chosen = _load(recipes, overrides)
+    patients = training_patients(data, eeg=any(recipe.eeg_recipes for recipe in chosen))
+    splits = _splits(Path(data), patients, folds, by_hospital, seed)
+    folder = Path(results).absolute()
+    with locked(folder):
+        plan = [
+            Fold(recipe, number, *split, folder)
+            for recipe in chosen
+            for number, split in enumerate(splits, start=1)
+        ]
+        outputs = _run(plan, patients, folder)
+        write_csv(folder / "predictions.csv", COLUMNS, _rows(plan, outputs))
+        predictions = []
+        for recipe in chosen:
+            own = {k: v for fold in plan if fold.recipe is recipe for k, v in outputs[fold].items()}
+            predictions += [
+                Predictions.of(patients, [own[p.id][place] for p in patients], recipe.name, hours)
+                for place, hours in enumerate(HORIZONS)
+            ]
+        scores = summarise(predictions)
+        write_scores(folder / "scores.csv", scores)
+    return Evaluation(predictions, scores)
+
+
+def _load(
+    recipes: Sequence[Recipe | PathLike] | PathLike, overrides: Overrides | None
+) -> list[Recipe]:
+    sources = [recipes] if isinstance(recipes, str | os.PathLike) else recipes
+    chosen = [load_recipe(source, overrides) for source in sources]
+    if not chosen:
+        raise NeuroprogError("there is no recipe to cross-validate")
+    name, count = Counter(recipe.name for recipe in chosen).most_common(1)[0]
+    if count > 1:
+        raise NeuroprogError(f"two recipes are called {quoted(name)}; give each its own `name`")
+    for recipe in chosen:
+        require_recipe_weights(recipe)
+    return chosen
+
+
+def _splits(
+    data: Path, patients: list[Patient], folds: int, by_hospital: bool, seed: int
+) -> list[Split]:
+    if by_hospital:
+        if len(set(hospital_names(patients))) < 2:
+            raise FileError(data, "has only one hospital, so none can be left out; use folds")
+        return hospital_folds(patients)
+    if folds < 2 or seed < 0:
+        raise NeuroprogError("there must be at least 2 folds, and the seed must be 0 or more")
+    if folds > len(patients):
+        cause = f"has {counted(len(patients), 'labelled patient')}, too few for {folds} folds"
+        raise FileError(data, cause)
+    return stratified_folds(patients, folds, seed)
+
+
+def _run(plan: list[Fold], patients: list[Patient], folder: Path) -> dict[Fold, FoldOutputs]:
+    outputs = {fold: stored for fold in plan if (stored := fold.stored_outputs())}
+    if outputs:
+        inform(f"Skipping {counted(len(outputs), 'finished fold')} of {len(plan)}")
+    waiting = [fold for fold in plan if fold not in outputs]
+    recipes = {fold.recipe.name: fold.recipe for fold in waiting}
+    backbones = [part.build() for recipe in recipes.values() for part in recipe.eeg_recipes]
+    encoded = iter(encode_cohort(patients, backbones, cache_root(folder)))
+    courses = {name: [next(encoded) for _ in own.eeg_recipes] for name, own in recipes.items()}
+    jobs = [replace(fold, courses=courses[fold.recipe.name]) for fold in waiting]
+    outputs |= zip(waiting, list(run_jobs(run_fold, jobs, workers="serial")), strict=True)
+    with suppress(OSError):  # it may hold the checkpoints of other recipes
+        (folder / UNFINISHED).rmdir()
+    return outputs
+
+
+def _rows(plan: list[Fold], outputs: dict[Fold, FoldOutputs]) -> list[list[object]]:
+    return [
+        [
+            *(fold.recipe.name, patient, fold.number, hours, outcome_name(bool(outcome))),
+            *(round(probability, DECIMALS), round(cpc, DECIMALS)),
+        ]
+        for fold in plan
+        for patient, by_horizon in outputs[fold].items()
+        for hours, (outcome, probability, cpc) in zip(HORIZONS, by_horizon, strict=True)
+    ]

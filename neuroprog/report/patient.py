@@ -1,0 +1,78 @@
+"""The patient page: the prognosis, how it came about, and the EEG behind it."""
+
+import math
+
+from neuroprog.backbones.base import Reason
+from neuroprog.backbones.clinical import YES_NO
+from neuroprog.data.clinical import Clinical
+from neuroprog.data.cohort import read_patient, require_patient
+from neuroprog.data.hours import HORIZONS, HOUR_S, LAST_HORIZON
+from neuroprog.prognosis.model import Model, warn_about
+from neuroprog.prognosis.storage import load_model
+from neuroprog.report.pages import write_page
+from neuroprog.report.review import review_eeg
+from neuroprog.report.timeline import NARROW_IN, WIDE_IN, draw_timeline
+from neuroprog.report.traces import MM_A_SECOND, UV_A_MM, draw_trace
+from neuroprog.runtime.files import PathLike
+from neuroprog.runtime.messages import report
+from neuroprog.runtime.parallel import recorded_warnings
+
+MISSING = "not recorded"
+
+
+def write_patient_report(
+    model: Model | PathLike, data: PathLike, patient_id: str, path: PathLike
+) -> None:
+    """Write one self-contained HTML page."""
+    require_patient(data, patient_id)
+    loaded = model if isinstance(model, Model) else load_model(model)
+    with recorded_warnings() as warnings:
+        patient = read_patient(data, patient_id)
+        report(patient.problems)
+        course = loaded.follow(patient, range(LAST_HORIZON + 1))
+        warn_about(patient_id, course[-1:])
+        review = review_eeg(patient.hours_before(LAST_HORIZON))
+    write_page(
+        path,
+        "patient.html",
+        patient=patient,
+        recipe=loaded.recipe.name,
+        reads_eeg=bool(loaded.members),
+        prognosis=course[-1],
+        horizons={hours: course[hours] for hours in HORIZONS},
+        clinical=_clinical_values(patient.clinical),
+        reasons=[(reason, _value(reason)) for reason in course[-1].reasons],
+        recorded_hours=review.recorded_s.sum() / HOUR_S,
+        accepted_hours=review.accepted_s.sum() / HOUR_S,
+        wide=draw_timeline(course, review, WIDE_IN),
+        narrow=draw_timeline(course, review, NARROW_IN),
+        excerpts=[(excerpt, draw_trace(excerpt.trace)) for excerpt in review.excerpts],
+        paper=f"{MM_A_SECOND} mm/s and {UV_A_MM} µV/mm",
+        warnings=list(dict.fromkeys(record.getMessage() for record in warnings)),
+    )
+
+
+def _clinical_values(clinical: Clinical) -> dict[str, str]:
+    def amount(value: float | None, unit: str, missing: str = MISSING) -> str:
+        return missing if value is None else f"{value:g} {unit}"
+
+    def either(value: bool | None, yes: str = "yes", no: str = "no") -> str:
+        return MISSING if value is None else yes if value else no
+
+    return {
+        "Age": amount(clinical.age, "years"),
+        "Sex": either(clinical.male, "male", "female"),
+        "Arrest to ROSC": amount(clinical.rosc, "min"),
+        "Out-of-hospital arrest": either(clinical.ohca),
+        "Shockable rhythm": either(clinical.shockable),
+        "Target temperature": amount(clinical.ttm, "°C", "none"),
+    }
+
+
+def _value(reason: Reason) -> str:
+    if math.isnan(reason.value):
+        return "missing"
+    if reason.unit == YES_NO:
+        return "yes" if reason.value else "no"
+    number = f"{reason.value:,.0f}" if abs(reason.value) >= 100 else f"{reason.value:.3g}"
+    return f"{number} {reason.unit}".strip()

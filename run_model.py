@@ -1,0 +1,39 @@
+#!/usr/bin/env python
+"""Predict each patient in turn through team_code.py, as the organisers do."""
+
+import argparse
+from pathlib import Path
+
+from neuroprog.data.cohort import find_patients
+from neuroprog.data.outputs import Output, refuse_to_overwrite_data, write_output
+from neuroprog.runtime.messages import report
+from neuroprog.runtime.terminal import command, progress
+
+
+def run_model(model: str, data: str, outputs: str, verbose: int) -> None:
+    import team_code  # slow, so after the arguments are checked
+
+    patient_ids, problems = find_patients(data)
+    report(problems)
+    refuse_to_overwrite_data(Path(data), Path(outputs), patient_ids)
+    models = team_code.load_challenge_models(model, verbose)
+    with progress("Predicting", len(patient_ids)) as advance:
+        for patient_id in patient_ids:
+            output = team_code.run_challenge_models(models, data, patient_id, verbose)
+            write_output(Path(outputs), patient_id, Output(*output))
+            advance()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("model", help="folder of a trained model")
+    parser.add_argument("data", help="folder of patients")
+    parser.add_argument("outputs", help="folder to write the predictions in")
+    parser.add_argument("verbose", nargs="?", type=int, default=1, help="0 shows only warnings")
+    arguments = parser.parse_args()
+    with command(arguments.verbose):
+        run_model(arguments.model, arguments.data, arguments.outputs, arguments.verbose)
+
+
+if __name__ == "__main__":
+    main()
