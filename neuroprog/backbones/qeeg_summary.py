@@ -7,7 +7,7 @@ import numpy as np
 
 from neuroprog.backbones.clinical import CLINICAL_COLUMNS, Column, clinical_row
 from neuroprog.backbones.course import Course
-from neuroprog.data.hours import HORIZONS
+from neuroprog.data.hours import HORIZONS, LAST_HORIZON
 from neuroprog.qeeg.catalogue import BACKGROUND_CLASSES, FEATURES, POOR
 from neuroprog.qeeg.hour import LOG_COVARIANCE_NAMES
 from neuroprog.runtime.arrays import Floats, Integers
@@ -24,11 +24,7 @@ HOURLY = tuple(
     Column(each.name, each.meaning, each.unit, each.direction)
     for each in (FEATURES[index] for index in _OF_THE_BRAIN)
 )
-# The EEG turned continuous between these two hours. Which of them is known depends on the course.
-RECOVERY = (
-    Column("discontinuous_until", "last hour before the EEG was first continuous", "h", POOR),
-    Column("continuous_from", "first hour with a continuous EEG", "h", POOR),
-)
+RECOVERY = Column("continuous_from", "first hour with a continuous EEG (72 if none)", "h", POOR)
 COUPLING = Column("log_covariance", "pattern of coupling between all channels", "SD", 0)
 
 
@@ -50,7 +46,7 @@ class Input:
 
 
 NAMED_INPUTS = (
-    *(Input(column) for column in (*CLINICAL_COLUMNS, *RECOVERY)),
+    *(Input(column) for column in (*CLINICAL_COLUMNS, RECOVERY)),
     *(Input(column, summary) for summary in SUMMARIES for column in HOURLY),
 )
 INPUTS = (*NAMED_INPUTS, *(Input(COUPLING, name) for name in LOG_COVARIANCE_NAMES))
@@ -129,8 +125,5 @@ def _trend(hours: Integers, features: Floats) -> Floats:
 
 
 def _recovery(hours: Integers, background: Floats) -> Floats:
-    continuous = background <= LAST_CONTINUOUS_CLASS
-    if not continuous.any():
-        return np.array([hours[-1], np.nan])
-    first = int(continuous.argmax())
-    return np.array([hours[first - 1] if first else 0, hours[first]], float)
+    """Without one it is not the last recorded hour, which would tell how long monitoring lasted."""
+    return np.array([hours[background <= LAST_CONTINUOUS_CLASS].min(initial=LAST_HORIZON)], float)

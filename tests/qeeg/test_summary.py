@@ -40,12 +40,12 @@ def test_a_few_hours_have_no_trend():
 
 
 @pytest.mark.parametrize(
-    ("continuity", "between"),
-    [([0.1, 0.8, 0.95, 0.2], (9, 20)), ([1, 1, 0, 1], (0, 5)), ([0, 0.5, 0.9, 0.7], (30, np.nan))],
+    ("continuity", "hour"),
+    [([0.1, 0.8, 0.95, 0.2], 20), ([1, 1, 0, 1], 5), ([0, 0.5, 0.9, 0.7], 72)],
 )
-def test_recovery_lies_between_two_recorded_hours(continuity, between):
+def test_recovery_is_the_first_continuous_hour_and_never_the_end_of_monitoring(continuity, hour):
     found = summary_of(course_of([5, 9, 20, 30], continuity=continuity))
-    np.testing.assert_equal((found["discontinuous_until"], found["continuous_from"]), between)
+    assert found["continuous_from"] == hour
 
 
 def test_hours_that_are_cut_leave_no_trace():
