@@ -1,0 +1,69 @@
+"""Each shipped recipe, through training, saving, loading and predicting."""
+
+import shutil
+
+import pytest
+from sklearn.metrics import roc_auc_score
+
+from neuroprog import load_model, train
+from neuroprog.backbones.registry import backbone_names
+from neuroprog.data.cohort import read_cohort
+from neuroprog.data.hours import HORIZONS
+from neuroprog.prognosis.recipe import recipe_names
+from tests.cohorts import CLINICAL, planted_cohort, write_eeg, write_patient
+
+SHORT = {"training.steps": 50, "training.epochs": 2, "training.batch_size": 8}
+SMALLER = {  # than `quick`; a recipe that is not listed runs as `quick`
+    "stft3d": SHORT | {"network.widths": [8], "encoding.slots": 1, "training.halve_after": []},
+    "resnet1d": SHORT | {"encoding.rate": 64, "network.widths": [8, 8, 16, 16]},
+    "convnext": SHORT | {"network.name": "test_resnet", "network.rows": 32, "encoding.rate": 32},
+    "psd_resnet": SHORT,
+    "sincwave": SHORT | {"encoding.segment_seconds": 20},
+    "ensemble": {"ensemble.members": ["qeeg:quick", "psd_resnet:quick", "clinical"]}
+    | {f"psd_resnet.{key}": value for key, value in SHORT.items()},
+}
+
+
+@pytest.fixture(scope="module")
+def cohorts(tmp_path_factory):
+    """For EEG recipes only the EEG differs, and for `clinical` only the age."""
+    root = tmp_path_factory.mktemp("planted")
+    for seed, (part, size) in enumerate((("train", 20), ("test", 10))):
+        planted_cohort(root / "eeg" / part, size, seed=seed)
+        for number in range(4 * size):
+            age = CLINICAL.replace("60", str(40 + number % 7 + 30 * (number % 2)))
+            write_patient(root / "age" / part, f"{number:04}", number % 2 == 1, clinical=age)
+    return root
+
+
+def test_every_backbone_has_a_recipe():
+    assert set(recipe_names()) == {*backbone_names(), "clinical", "ensemble"}
+
+
+@pytest.mark.parametrize("name", recipe_names())
+def test_it_learns_survives_a_move_and_never_sees_past_a_horizon(name, cohorts, tmp_path):
+    data = cohorts / ("age" if name == "clinical" else "eeg")
+    trained = train(data / "train", tmp_path / "model", f"{name}:quick", SMALLER.get(name))
+    shutil.rmtree(tmp_path / "model/cache", ignore_errors=True)
+    loaded = load_model((tmp_path / "model").rename(tmp_path / "moved"))
+
+    patients = read_cohort(data / "test")
+    prognoses = [loaded.predict(data / "test", patient.id) for patient in patients]
+    assert prognoses[0].probability == trained.predict(data / "test", "0000").probability
+    assert {each.basis for each in prognoses} == {"clinical" if name == "clinical" else "eeg"}
+    probabilities = [round(each.probability, 3) for each in prognoses]
+    assert roc_auc_score([patient.poor for patient in patients], probabilities) >= 0.9
+    assert 0 < min(probabilities) < 0.5 < max(probabilities) < 1
+
+    folder = write_patient(tmp_path / "cut", "p")
+    for hour in (12, 23, 24, 60, 72):
+        write_eeg(folder, hour, bursts=hour > 23, seconds=20 + hour)
+    followed = loaded.follow(read_cohort(tmp_path / "cut")[0], HORIZONS)
+    for horizon, expected in reversed(list(zip(HORIZONS, followed, strict=True))):
+        asked = loaded.predict(tmp_path / "cut", "p", horizon)
+        for path in folder.glob("*_EEG.*"):
+            if int(path.name.split("_")[2]) >= horizon:
+                path.unlink()
+        assert loaded.predict(tmp_path / "cut", "p").output == asked.output
+        assert asked.output == pytest.approx(expected.output, abs=1e-6)
+    assert followed[0].basis == "clinical"

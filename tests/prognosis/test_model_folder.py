@@ -1,0 +1,138 @@
+"""A model folder loads whole or is refused, whatever happened to the run that wrote it."""
+
+import errno
+import json
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+
+from neuroprog import NeuroprogError, load_model, train
+from neuroprog.prognosis.budget import resumable_run
+from neuroprog.prognosis.recipe import load_recipe
+from neuroprog.runtime.files import locked
+from tests.cohorts import TINY_STFT3D, python
+
+KILLED_AT_A_CALL = """
+import importlib, json, os, signal, sys
+import neuroprog
+
+data, model, settings, module, kind, method, fatal = sys.argv[1:]
+owner = getattr(importlib.import_module(module), kind)
+original, calls = getattr(owner, method), []
+
+def counted(*arguments):
+    calls.append(1)
+    if len(calls) >= int(fatal):
+        os.kill(os.getpid(), signal.SIGKILL)
+    return original(*arguments)
+
+setattr(owner, method, counted)
+neuroprog.train(data, model, "stft3d:quick", json.loads(settings))
+"""
+
+
+@pytest.fixture
+def copy(small_model, tmp_path):
+    return shutil.copytree(small_model, tmp_path / "model")
+
+
+def test_a_twice_killed_training_ends_as_an_unbroken_one(
+    small_cohort, small_model, tmp_path, caplog
+):
+    settings = TINY_STFT3D | {"training.checkpoint_seconds": 0}
+    run = ("-c", KILLED_AT_A_CALL, small_cohort, tmp_path, json.dumps(settings))
+    killed = python(*run, "neuroprog.backbones.stft3d", "Stft3d", "encode", 11)
+    assert killed.returncode == -signal.SIGKILL
+    cached = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.npz")}
+    assert 0 < len(cached) < 16
+    killed = python(*run, "neuroprog.training.learner", "Learner", "step", 8)  # in the third epoch
+    assert killed.returncode == -signal.SIGKILL
+    with pytest.raises(NeuroprogError, match="training did not finish"):
+        load_model(tmp_path)
+
+    caplog.set_level("INFO", "neuroprog")
+    train(small_cohort, tmp_path, "stft3d:quick", settings)
+    assert "Resuming stft3d:quick at step 7 of 12" in caplog.text
+    assert {path: path.stat().st_mtime_ns for path in cached} == cached
+    resumed, unbroken = load_model(tmp_path), load_model(small_model)
+    for patient in ("0000", "0001", "0100"):
+        assert resumed.predict(small_cohort, patient) == unbroken.predict(small_cohort, patient)
+
+
+@pytest.mark.parametrize(
+    ("where", "failure", "status", "line"),
+    [
+        ("train.fit_model", KeyboardInterrupt(), 130, "Interrupted. Run the same command again"),
+        ("storage.write_json", OSError(errno.ENOSPC, "No space"), 1, "Error: the disk is full"),
+        ("train.fit_model", MemoryError(), 1, "Error: out of memory"),
+    ],
+)
+def test_the_old_model_outlives_a_failed_training(
+    where, failure, status, line, copy, small_cohort, cli, monkeypatch
+):
+    def fail(*_):
+        raise failure
+
+    before = load_model(copy).predict(small_cohort, "0001")
+    with monkeypatch.context() as patch:
+        patch.setattr(f"neuroprog.prognosis.{where}", fail)
+        result = cli("train", small_cohort, copy, "--recipe", "clinical")
+    assert result[0] == status
+    assert result[2].splitlines()[-1].startswith(line)
+    assert load_model(copy).predict(small_cohort, "0001") == before
+    train(small_cohort, copy, "clinical")
+    assert load_model(copy).recipe.name == "clinical"
+    assert len([*copy.glob("weights-*"), *copy.glob("learning-*"), *copy.glob(".unfinished")]) == 1
+
+
+def test_a_second_run_in_the_same_folder_is_refused(small_cohort, tmp_path):
+    with locked(tmp_path), pytest.raises(NeuroprogError, match="another run is using this folder"):
+        train(small_cohort, tmp_path, "clinical")
+
+
+def test_the_time_used_survives_a_kill(tmp_path, monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+    recipe = load_recipe("clinical", {"limit_hours": 1})
+
+    def work_and_die():
+        with resumable_run(recipe, tmp_path):
+            now[0] += 1000
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        work_and_die()
+    now[0] += 9999
+    with resumable_run(recipe, tmp_path) as run:
+        assert run.seconds_left() == 2600
+
+
+@pytest.mark.parametrize(
+    ("pattern", "change", "message"),
+    [
+        ("manifest.json", None, "training did not finish"),
+        ("manifest.json", lambda old: old[:100], "manifest.json: is damaged"),
+        ("manifest.json", lambda old: old.replace(b'"format": 1', b'"format": 99'), "Upgrade"),
+        ("manifest.json", lambda old: old.replace(b'"age"', b'"aged"'), "feature names"),
+        ("manifest.json", lambda old: old.replace(b'"weights-', b'"../weights-'), "is damaged"),
+        ("*.safetensors", lambda old: old[:-4] + b"oops", "network0.safetensors: is damaged"),
+        ("outcome.json", None, "outcome.json: is missing"),
+    ],
+)
+def test_a_damaged_model_is_refused(copy, pattern, change, message):
+    (path,) = copy.rglob(pattern)
+    path.write_bytes(change(path.read_bytes())) if change else path.unlink()
+    with pytest.raises(NeuroprogError, match=message):
+        load_model(copy)
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(Path(__file__).parents[1].glob("saved_models/*")), ids=lambda path: path.name
+)
+def test_a_model_of_each_format_gives_its_recorded_predictions(folder):
+    model = load_model(folder / "model")
+    for case in json.loads((folder / "predictions.json").read_text()):
+        output = model.predict(folder / "data", case["patient"], case["hours"]).output
+        assert output == pytest.approx(case["output"], abs=1e-3)
