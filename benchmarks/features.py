@@ -1,52 +1,43 @@
-"""All clinical features of a record, against merely preparing it with MNE."""
+"""All clinical features of an hour, against merely preparing it with MNE."""
 
-import time
-from collections.abc import Callable
 from pathlib import Path
 
-import mne
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from benchmarks.measure import Cost, alone, compare, timed
+from benchmarks.records import RATES, write_hour
 from neuroprog.data.channels import CHANNELS
 from neuroprog.data.eeg import find_eeg
-from neuroprog.data.hours import Hour
 from neuroprog.qeeg.cleaning import LOW_PASS_HZ, WIDE_BAND
 from neuroprog.qeeg.hour import analyse_hour
 from neuroprog.qeeg.trace import RATE
 
-REPEATS = 3
+
+def run(folder: Path) -> None:
+    rows = []
+    for rate in RATES:
+        own = write_hour(folder, rate).parent
+        rows.append((f"{rate} Hz", alone(_ours, own, cores=1), alone(_baseline, own, cores=1)))
+    compare("All features of an hour against loading, filtering and resampling, on one core", rows)
 
 
-def measure(header: Path) -> tuple[float, float]:
-    """Processor seconds on one core for ours and for the baseline, the best of a few runs."""
-    with threadpool_limits(1):
-        return _best(_features, header), _best(_prepare_with_mne, header)
-
-
-def _best(job: Callable[[Hour], None], header: Path) -> float:
-    (hour,) = (
-        hour
-        for hour in find_eeg(header.parent).hours
-        if any(window.record.header_path == header for window in hour.windows)
-    )
-    times = []
-    for _ in range(REPEATS):
-        start = time.process_time()
-        job(hour)
-        times.append(time.process_time() - start)
-    return min(times)
-
-
-def _features(hour: Hour) -> None:
+def _ours(folder: Path) -> Cost:
+    (hour,) = find_eeg(folder).hours
     if not analyse_hour(hour).usable:
         raise ValueError("the record was rejected as artefact, which would flatter the timing")
+    return timed(lambda: analyse_hour(hour), 3)
 
 
-def _prepare_with_mne(hour: Hour) -> None:
+def _baseline(folder: Path) -> Cost:
     """The same band and rate with MNE's default methods. It too gets our fast reader."""
-    for window in hour.windows:
+    import mne
+
+    (window,) = find_eeg(folder).hours[0].windows
+
+    def prepare() -> None:
         signals = window.read(CHANNELS).astype(np.float64)
         band = WIDE_BAND[0], LOW_PASS_HZ
         signals = mne.filter.filter_data(signals, window.rate, *band, copy=False, verbose="error")
         mne.filter.resample(signals, up=RATE, down=window.rate, npad="auto", verbose="error")
+
+    return timed(prepare, 3, warm_ups=1)

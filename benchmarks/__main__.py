@@ -1,0 +1,38 @@
+"""`make bench`, or `make bench ONLY="encoding step"`."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks import encoding, features, long_files, pipeline, shortcuts, step, systems
+
+SPEED = {
+    "encoding": encoding.run,
+    "features": features.run,
+    "step": step.run,
+    "patient": pipeline.one_more_patient,
+    "cache": pipeline.cores_and_cache,
+    "scale": pipeline.ten_times_the_patients,
+}
+ON_REQUEST = {
+    "systems": systems.run,
+    "report": long_files.report,
+    "import": long_files.edf_import,
+    "shortcuts": shortcuts.run,
+}
+
+
+def main() -> None:
+    known = SPEED | ON_REQUEST
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"of {', '.join(known)}")
+    names = parser.parse_args().names or list(SPEED)
+    if unknown := set(names) - set(known):
+        parser.error(f"no such benchmark: {', '.join(unknown)}")
+    for name in names:
+        with tempfile.TemporaryDirectory() as folder:
+            known[name](Path(folder))
+
+
+if __name__ == "__main__":
+    main()

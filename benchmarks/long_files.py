@@ -1,0 +1,58 @@
+"""The longest inputs: a 72-hour patient's page, and a 24-hour EDF file."""
+
+from datetime import date
+from pathlib import Path
+
+import edfio
+
+import neuroprog
+from benchmarks.measure import Cost, alone, timed
+from benchmarks.records import USUAL_RATE, load_with_scipy, write_cohort, write_hour
+from neuroprog.data.channels import CHANNELS
+from neuroprog.data.edf import RECORDS
+from neuroprog.data.hours import HOUR_S
+from neuroprog.runtime.terminal import print_table
+
+
+def report(folder: Path) -> None:
+    hour = write_hour(folder)
+    train, data = (
+        write_cohort(folder / "train", hour, 4, 1),
+        write_cohort(folder / "data", hour, 1, 72),
+    )
+    rows = []
+    for recipe, changes in (("stft3d", {"training.epochs": 1}), ("qeeg", {})):
+        neuroprog.train(train, folder / recipe, recipe, changes)
+        cost = alone(_report, folder / recipe, data, folder / "page.html")
+        size = (folder / "page.html").stat().st_size / 1e6
+        rows.append((recipe, f"{cost.seconds:.0f} s", f"{cost.gigabytes:.2f} GB", f"{size:.1f} MB"))
+    print_table(("", "Time", "Peak", "Page"), rows, "The page of a patient with 72 hours at 500 Hz")
+
+
+def edf_import(folder: Path) -> None:
+    signals = [
+        edfio.EdfSignal(row.astype(float), USUAL_RATE, label=name, physical_dimension="uV")
+        for row, name in zip(load_with_scipy(write_hour(folder)), CHANNELS, strict=True)
+    ]
+    edf = edfio.Edf(signals, recording=edfio.Recording(startdate=date(2024, 3, 1)))
+    content, size = bytearray(edf.to_bytes()), edf.bytes_in_header_record
+    content[RECORDS] = b"%-8d" % (24 * HOUR_S)
+    with (folder / "day.edf").open("wb") as file:
+        file.writelines([content[:size], *[content[size:]] * 24])
+    cost = alone(_import, folder)
+    row = (
+        f"{(folder / 'day.edf').stat().st_size / 1e9:.2f} GB",
+        f"{cost.seconds:.0f} s",
+        f"{cost.gigabytes:.2f} GB",
+    )
+    print_table(("File", "Time", "Peak"), [row], "Importing 24 hours of 19 channels at 500 Hz")
+
+
+def _report(model: Path, data: Path, page: Path) -> Cost:
+    return timed(lambda: neuroprog.write_patient_report(model, data, "0000", page))
+
+
+def _import(folder: Path) -> Cost:
+    return timed(
+        lambda: neuroprog.import_edf(folder / "data", "p", folder / "day.edf", "2024-02-29T20:30")
+    )

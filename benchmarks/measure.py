@@ -1,0 +1,56 @@
+"""Timing in a fresh process, so that each peak of memory is its own."""
+
+import multiprocessing
+import os
+import re
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from statistics import median
+from typing import Any, NamedTuple, TypeVar
+
+from neuroprog.runtime.terminal import print_table
+
+Result = TypeVar("Result")
+
+
+class Cost(NamedTuple):
+    seconds: float
+    gigabytes: float
+
+
+def alone(job: Callable[..., Result], *arguments: Any, cores: int = 0) -> Result:
+    """`job(*arguments)` in a new process, held to that many cores (0 is all)."""
+    granted = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(granted)[: cores or None])
+    try:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            return pool.submit(job, *arguments).result()
+    finally:
+        os.sched_setaffinity(0, granted)
+
+
+def timed(job: Callable[[], object], repeats: int = 1, warm_ups: int = 0) -> Cost:
+    """The median wall-clock time, and this process's peak resident memory."""
+    times = []
+    for _ in range(warm_ups + repeats):
+        start = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - start)
+    status = Path("/proc/self/status").read_text()
+    return Cost(median(times[warm_ups:]), int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) * 1024e-9)
+
+
+def compare(title: str, rows: Iterable[tuple[str, Cost, Cost]]) -> None:
+    """Each row is a name, our cost and the baseline's."""
+    header = ("", "Ours", "Baseline", "Times as fast", "Our peak", "Baseline's peak")
+    cells = [
+        (
+            *(name, f"{ours.seconds:.3g} s", f"{baseline.seconds:.3g} s"),
+            f"{baseline.seconds / ours.seconds:.2f}",
+            *(f"{cost.gigabytes:.2f} GB" for cost in (ours, baseline)),
+        )
+        for name, ours, baseline in rows
+    ]
+    print_table(header, cells, title)

@@ -1,0 +1,80 @@
+"""The default recipe at full size, from files to a model and from a model to outputs."""
+
+import runpy
+import shutil
+import sys
+from pathlib import Path
+from statistics import median
+
+import neuroprog
+from benchmarks.measure import Cost, alone, compare, timed
+from benchmarks.records import load_with_scipy, write_cohort, write_hour
+from neuroprog.data.cohort import read_cohort
+from neuroprog.prognosis.courses import encode_cohort
+from neuroprog.prognosis.recipe import load_recipe
+from neuroprog.runtime.terminal import print_table
+
+FURTHER_PATIENTS = 15
+ROUNDS = 3
+
+
+def one_more_patient(folder: Path) -> None:
+    hour, model = write_hour(folder), folder / "model"
+    alone(_train, write_cohort(folder / "train", hour, 4, 1), model, 1)
+    one, many = (write_cohort(folder / str(n), hour, n, 72) for n in (1, 1 + FURTHER_PATIENTS))
+    costs = []
+    for _ in range(ROUNDS):
+        first, whole = (alone(_run_model, model, data, folder / "out") for data in (one, many))
+        costs.append(Cost((whole.seconds - first.seconds) / FURTHER_PATIENTS, whole.gigabytes))
+    ours = Cost(median(cost.seconds for cost in costs), max(cost.gigabytes for cost in costs))
+    row = ("500 Hz", ours, alone(_load_only, one))
+    compare("One more 72-hour patient through run_model.py, against only loading the files", [row])
+
+
+def cores_and_cache(folder: Path) -> None:
+    data, cache = write_cohort(folder / "data", write_hour(folder), 20, 72), folder / "cache"
+    one, _ = alone(_encode_twice, data, cache, cores=1)
+    two, warm = alone(_encode_twice, data, cache, cores=2)
+    rows = [("Two cores against one", two, one), ("A warm cache against the first time", warm, two)]
+    compare("Encoding 1,440 hours at 500 Hz (peaks of the main process)", rows)
+
+
+def ten_times_the_patients(folder: Path) -> None:
+    hour = write_hour(folder)
+    few, many = (
+        alone(_train, write_cohort(folder / str(n), hour, n, 24), folder / f"model{n}", 2)
+        for n in (15, 150)
+    )
+    rows = [
+        ("15", f"{few.seconds:.0f} s", f"{few.gigabytes:.2f} GB"),
+        ("150", f"{many.seconds:.0f} s", f"{many.gigabytes:.2f} GB"),
+        ("Ratio", *(f"{large / small:.2f}" for large, small in zip(many, few, strict=True))),
+    ]
+    title = "Training the default for two epochs at batch 12, on 24 hours a patient"
+    print_table(("Patients", "Time", "Peak"), rows, title)
+
+
+def _train(data: Path, model: Path, epochs: int) -> Cost:
+    recipe = load_recipe("stft3d", {"training.epochs": epochs})
+    return timed(lambda: neuroprog.train(data, model, recipe))
+
+
+def _run_model(model: Path, data: Path, outputs: Path) -> Cost:
+    sys.argv[1:] = [str(model), str(data), str(outputs), "0"]
+    script = str(Path(__file__).parents[1] / "run_model.py")
+    return timed(lambda: runpy.run_path(script, run_name="__main__"))
+
+
+def _load_only(data: Path) -> Cost:
+    return timed(lambda: [load_with_scipy(path).shape for path in data.rglob("*.hea")], ROUNDS)
+
+
+def _encode_twice(data: Path, cache: Path) -> tuple[Cost, Cost]:
+    """Reading the headers counts, both times."""
+    shutil.rmtree(cache, ignore_errors=True)
+    backbone = load_recipe("stft3d").build()
+
+    def encode() -> None:
+        encode_cohort(read_cohort(data), [backbone], cache)
+
+    return timed(encode), timed(encode, ROUNDS)

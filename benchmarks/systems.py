@@ -1,0 +1,91 @@
+"""Each system at full size, and what that comes to for the whole Challenge."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from benchmarks.measure import Cost, alone, timed
+from benchmarks.records import write_cohort, write_hour
+from neuroprog.backbones.course import Course
+from neuroprog.backbones.registry import backbone_names
+from neuroprog.data.cohort import read_cohort
+from neuroprog.prognosis.courses import encode_cohort
+from neuroprog.prognosis.encoding import encode_patient
+from neuroprog.prognosis.recipe import load_recipe
+from neuroprog.runtime.terminal import print_table
+from neuroprog.training.run import Run
+from neuroprog.training.schedule import planned_steps
+
+PATIENTS, HOURS = 607, 55  # I-CARE's training set
+CHANGES = {"convnext": {"network.pretrained": False}}  # random weights take the same time
+
+
+class Measured(NamedTuple):
+    encode_s: float  # an hour, on one core
+    cache_bytes: float  # an hour
+    step: Cost  # for a system without a network, the whole fit
+    steps: int  # in a training on I-CARE
+    predict_s: float  # a patient, from the files
+
+
+def run(folder: Path) -> None:
+    data = write_cohort(folder / "data", write_hour(folder), 1, HOURS)
+    rows = []
+    for name in backbone_names():
+        encode_s, cache_bytes = alone(_encode, name, data, folder / name, cores=1)
+        own = Measured(encode_s, cache_bytes, *alone(_fit_and_predict, name, data, folder / name))
+        rows.append(
+            (
+                *(name, f"{own.encode_s:.3g} s", f"{own.step.seconds:.3g} s", f"{own.steps:,}"),
+                *(f"{own.predict_s:.3g} s", f"{own.step.gigabytes:.1f} GB"),
+                f"{own.encode_s * PATIENTS * HOURS / 3600:.2f}",
+                f"{own.step.seconds * own.steps / 3600:.2f}",
+                f"{own.cache_bytes * PATIENTS * HOURS / 1e9:.2f} GB",
+            )
+        )
+    header = ("", "Encode an hour", "Step", "Steps", f"Predict {HOURS} h", "Peak")
+    projected = ("Core-hours to encode", "Hours to fit here", "Cache")
+    print_table(header + projected, rows, f"Measured, and projected to {PATIENTS} patients")
+
+
+def _encode(name: str, data: Path, cache: Path) -> tuple[float, float]:
+    backbone, patients = load_recipe(name, CHANGES.get(name)).build(), read_cohort(data)
+    seconds = timed(lambda: encode_cohort(patients, [backbone], cache)).seconds
+    return seconds / HOURS, sum(path.stat().st_size for path in cache.rglob("*.npz")) / HOURS
+
+
+def _fit_and_predict(name: str, data: Path, cache: Path) -> tuple[Cost, int, float]:
+    recipe = load_recipe(name, CHANGES.get(name))
+    backbone, (patient,) = recipe.build(), read_cohort(data)
+    (course,) = encode_cohort([patient], [backbone], cache)[0].values()
+    fitted = round(
+        PATIENTS * (1 if recipe.common.validation.folds else 1 - recipe.common.validation.share)
+    )
+    courses = [replace(course, poor=number % 2 == 1) for number in range(fitted)]
+    if hasattr(recipe.settings, "training"):
+        step, steps = _step(backbone, course, fitted)
+        short = {"training.steps": 2, "training.epochs": 2}  # to have as many networks as ever
+        backbone, courses = load_recipe(recipe, short).build(), courses[:2]
+        backbone.fit(courses, [], Run())
+    else:
+        step, steps = (
+            timed(partial(backbone.fit, courses, [], Run())),
+            1 + recipe.common.validation.folds,
+        )
+    predict = timed(lambda: backbone.predict(encode_patient(backbone, patient, 72)))
+    return Cost(step.seconds, predict.gigabytes), steps, predict.seconds
+
+
+def _step(backbone: Any, course: Course, patients: int) -> tuple[Cost, int]:
+    """With the loading of its batch."""
+    from neuroprog.training.batches import Example, stream_batches
+    from neuroprog.training.learner import Learner
+
+    settings, device = backbone.settings.training, backbone.device
+    examples = [Example(draw, True, 5) for draw in backbone.draws(course)]
+    learner = Learner(backbone.build(), settings, device)
+    batches = stream_batches(examples, settings.batch_size, 0, 0, device)
+    cost = timed(lambda: learner.step(next(batches).to(device), 1e-4), 7, warm_ups=2)
+    batches.close()
+    return cost, planned_steps(patients * len(examples), settings)
