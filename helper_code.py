@@ -265,7 +265,8 @@ def cast_variable(variable: _Value, variable_type: _Value, preserve_nan: bool = 
         int: sanitize_integer_value,
         float: sanitize_scalar_value,
     }
-    return casts.get(variable_type, variable_type)(variable)
+    cast: _Value = casts.get(variable_type, variable_type)
+    return cast(variable)
 
 
 def cast_int_if_int_else_float(x: _Value) -> _Value:

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from neuroprog.report.cohort import write_cohort_report as write_cohort_report
     from neuroprog.report.patient import write_patient_report as write_patient_report
     from neuroprog.runtime.errors import NeuroprogError as NeuroprogError
+    from neuroprog.runtime.settings import Settings as Settings
     from neuroprog.simulate.cohort import simulate_cohort as simulate_cohort
 
 _HOMES = {
@@ -47,6 +48,7 @@ _HOMES = {
     "write_cohort_report": "report.cohort",
     "write_patient_report": "report.patient",
     "NeuroprogError": "runtime.errors",
+    "Settings": "runtime.settings",
     "simulate_cohort": "simulate.cohort",
 }
 __all__ = list(_HOMES)

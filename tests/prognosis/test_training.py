@@ -60,7 +60,7 @@ def test_absent_pretrained_weights_stop_training_at_once(small_cohort, tmp_path,
 def test_the_seed_decides_the_model(small_cohort, small_model, tmp_path):
     for seed in (0, 1):
         train_tiny(small_cohort, tmp_path / str(seed), seed=seed)
-    same, other = ([*(tmp_path / name).glob("weights-*")][0] for name in "01")
+    same, other = (next((tmp_path / name).glob("weights-*")) for name in "01")
     assert contents(same) == contents(small_model / same.name) != contents(other)
     assert (small_model / "learning-curves.png").read_bytes().startswith(b"\x89PNG")
     assert len((small_model / "learning-curves.csv").read_text().splitlines()) == 1 + 4
