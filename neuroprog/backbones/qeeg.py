@@ -26,7 +26,7 @@ from neuroprog.backbones.qeeg_summary import (
 )
 from neuroprog.data.hours import Hour
 from neuroprog.qeeg.hour import FeatureSettings, analyse_hour
-from neuroprog.runtime.arrays import Floats
+from neuroprog.runtime.arrays import Floats, Integers
 from neuroprog.runtime.files import write_json
 from neuroprog.runtime.settings import Positive, Settings, Share
 from neuroprog.training.run import Run
@@ -34,6 +34,7 @@ from neuroprog.training.trees import Rows, Trees, TreeSettings
 
 VOLTAGE_RANGE = (0.01, 0.99)  # quantiles of the training rows
 FAR_OUTSIDE = 3  # times beyond that range; amplifiers differ by far less, units by far more
+INNER_FOLDS = 4
 VOLTAGES_FILE = "voltages.json"
 
 _VOLTAGE = INPUT_NAMES.index("rms_uv overall")
@@ -78,9 +79,14 @@ class Qeeg(Backbone[QeegSettings]):
     def fit(self, train: Sequence[Course], validation: Sequence[Course], run: Run) -> None:
         rows, offset = _training_rows(train, self.settings.cuts, np.random.default_rng(run.seed))
         self.voltages = np.quantile(rows.x[:, _VOLTAGE], VOLTAGE_RANGE).tolist()
-        self.linear = RankModel.fit(rows, _SIGNS, _spreads(self.settings.linear.prior_sd), offset)
+        # Each half finds its own strength out of fold, or one's confident noise drowns the other.
+        folds, spreads = (
+            _folds(rows.poor, self.settings.cuts),
+            _spreads(self.settings.linear.prior_sd),
+        )
+        self.linear = RankModel.fit(rows, _SIGNS, spreads, offset, folds)
         named = replace(rows, x=self._for_trees(rows.x))
-        self.trees = Trees.fit(named, _SIGNS[:_NAMED], self.settings.trees, run.seed, offset)
+        self.trees = Trees.fit(named, _SIGNS[:_NAMED], self.settings.trees, run.seed, offset, folds)
 
     def predict(self, course: Course) -> Estimate | None:
         return self.predict_cuts([course])[0]
@@ -149,6 +155,12 @@ def _training_rows(
     poor, cpc = np.array(labels, float).T
     weights = np.full(len(x), 1 / cuts)
     return Rows(np.array(x), poor, cpc, weights), schedule_offset(schedules, poor, weights)
+
+
+def _folds(poor: Floats, cuts: int) -> Integers:
+    """Each row's fold, with a patient's cuts together and the outcomes spread evenly."""
+    ranks = np.argsort(np.argsort(poor[::cuts], kind="stable"))
+    return np.repeat(ranks % INNER_FOLDS, cuts)
 
 
 def _spreads(prior_sd: float) -> Floats:

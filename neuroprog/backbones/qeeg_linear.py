@@ -8,12 +8,13 @@ import numpy as np
 import safetensors.numpy
 
 from neuroprog.backbones.qeeg_summary import quantiles
-from neuroprog.runtime.arrays import Floats
+from neuroprog.runtime.arrays import Floats, Integers, Mask
 from neuroprog.runtime.files import write_bytes
-from neuroprog.training.linear import fit_logistic
+from neuroprog.training.linear import fit_logistic, log_loss
 from neuroprog.training.trees import Rows
 
 KNOTS = 33  # odd, so that the middle one is the median
+PENALTIES = (10, 1, 0.1)
 FILE = "linear.safetensors"
 
 
@@ -24,11 +25,28 @@ class RankModel:
     intercept: Floats  # (1,)
 
     @classmethod
-    def fit(cls, rows: Rows, signs: Sequence[int], spreads: Floats, offset: Floats) -> "RankModel":
-        """`spreads` is each coefficient's standard deviation before any patient is seen."""
+    def fit(
+        cls, rows: Rows, signs: Sequence[int], spreads: Floats, offset: Floats, folds: Integers
+    ) -> "RankModel":
+        """`spreads` is each coefficient's standard deviation before any patient is seen.
+
+        They are all narrowed or widened if that predicts better out of fold.
+        """
         knots = quantiles(rows.x, (np.arange(KNOTS) + 0.5) / KNOTS)
         x = _scores(rows.x, knots) * spreads
-        coefficients, intercept = fit_logistic(x, rows.poor, rows.weights, 1, offset, signs)
+
+        def fitted(penalty: float, used: Mask) -> tuple[Floats, float]:
+            poor, weights = rows.poor[used], rows.weights[used]
+            return fit_logistic(x[used], poor, weights, penalty, offset[used], signs)
+
+        def held_out_loss(penalty: float) -> float:
+            log_odds = offset.copy()
+            for held in (folds == fold for fold in np.unique(folds)):
+                coefficients, intercept = fitted(penalty, ~held)
+                log_odds[held] += x[held] @ coefficients + intercept
+            return log_loss(log_odds, rows.poor, rows.weights)
+
+        coefficients, intercept = fitted(min(PENALTIES, key=held_out_loss), np.full(len(x), True))
         return cls(knots, coefficients * spreads, np.array([intercept]))
 
     @property

@@ -2,10 +2,11 @@
 
 import logging
 import os
+import sys
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import cache, partial
 from typing import Literal, TypeVar
 
@@ -84,12 +85,20 @@ def map_in_threads(
         _state.in_thread = True
         return job(item)
 
-    with _thread_pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(cores()) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(cores()) as pool:
         yield from in_order((pool.submit(marked, item) for item in items), ahead=2 * cores())
 
 
+def one_blas_thread() -> AbstractContextManager[object]:
+    limit: AbstractContextManager[object] = _thread_pools("scipy.linalg" in sys.modules).limit(
+        limits=1, user_api="blas"
+    )
+    return limit
+
+
 @cache
-def _thread_pools() -> ThreadpoolController:
+def _thread_pools(with_scipy: bool) -> ThreadpoolController:
+    """It knows only the libraries loaded so far, and SciPy brings a BLAS of its own."""
     return ThreadpoolController()
 
 

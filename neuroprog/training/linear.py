@@ -7,6 +7,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from neuroprog.runtime.arrays import Floats
+from neuroprog.runtime.parallel import one_blas_thread
 
 _BOUNDS = {1: (0, None), 0: (None, None), -1: (None, 0)}
 
@@ -35,5 +36,6 @@ def fit_logistic(
         return log_loss(log_odds, poor, weights) + prior, gradient
 
     bounds = [_BOUNDS[sign] for sign in [*(signs or [0] * x.shape[1]), 0]]
-    best = minimize(objective, np.zeros(len(bounds)), jac=True, method="L-BFGS-B", bounds=bounds).x
+    with one_blas_thread():  # faster at this size, and the number of cores cannot change the result
+        best = minimize(objective, np.zeros(len(bounds)), jac=True, bounds=bounds).x
     return best[:-1], float(best[-1])

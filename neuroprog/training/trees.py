@@ -10,12 +10,13 @@ import xgboost
 from pydantic import Field
 
 from neuroprog.data.clinical import CPC_CLASSES
-from neuroprog.runtime.arrays import Floats
+from neuroprog.runtime.arrays import Floats, Integers
 from neuroprog.runtime.files import write_bytes
 from neuroprog.runtime.parallel import cores
 from neuroprog.runtime.settings import Count, Flag, PositiveOrZero, Settings
 
 CELLS_A_THREAD = 2_000_000  # smaller tables are slower on more threads
+PATIENCE = 30  # rounds
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,12 @@ class Trees:
         settings: TreeSettings,
         seed: int,
         offset: Floats | None = None,
+        folds: Integers | None = None,
     ) -> "Trees":
         """`signs` says for each column whether Poor must rise (1) or fall (-1) with it.
 
         An `offset` is log odds that the trees need not explain, and that predictions leave out.
+        With each row's fold, boosting ends at the round that is best out of fold.
         """
         shared: dict[str, Any] = {
             "max_depth": settings.depth,
@@ -71,13 +74,13 @@ class Trees:
         # One patient of each class is imagined, so that a cohort of one class has finite log odds.
         prevalence = float((rows.weights @ rows.poor + 1) / (rows.weights.sum() + 2))
         start = np.log(prevalence / (1 - prevalence))
-        outcome = xgboost.train(
-            shared
-            | {"objective": "binary:logistic", "base_score": prevalence}
-            | ({"monotone_constraints": tuple(signs)} if settings.monotone else {}),
-            _matrix(rows.x, rows.poor, rows.weights, None if offset is None else start + offset),
-            settings.rounds,
-        )
+        options = shared | {"objective": "binary:logistic", "base_score": prevalence}
+        if settings.monotone:
+            options["monotone_constraints"] = tuple(signs)
+        table = _matrix(rows.x, rows.poor, rows.weights, None if offset is None else start + offset)
+        most = settings.rounds
+        rounds = most if folds is None else _best_rounds(options, table, folds, most)
+        outcome = xgboost.train(options, table, rounds)
         # An unknown CPC is taken as its outcome's usual one.
         classes = np.where(np.isnan(rows.cpc), rows.poor * (CPC_CLASSES - 1), rows.cpc - 1)
         # Only the split within each outcome is used, which needs few trees.
@@ -110,6 +113,25 @@ class Trees:
             bytearray((folder / f"{name}.json").read_bytes()) for name in ("outcome", "cpc")
         )
         return cls(*(xgboost.Booster(model_file=content) for content in contents))
+
+
+def _best_rounds(
+    options: dict[str, Any], table: xgboost.DMatrix, folds: Integers, most: int
+) -> int:
+    splits: Any = [
+        (np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)) for fold in np.unique(folds)
+    ]
+    history: Any = xgboost.cv(
+        options,
+        table,
+        most,
+        nfold=len(splits),
+        folds=splits,
+        metrics="logloss",
+        early_stopping_rounds=PATIENCE,
+        as_pandas=False,
+    )
+    return len(history["test-logloss-mean"])
 
 
 def _matrix(
