@@ -10,6 +10,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple, TypeVar
 
+from joblib.externals.loky import get_reusable_executor
+
 from neuroprog.runtime.terminal import print_table
 
 Result = TypeVar("Result")
@@ -26,9 +28,16 @@ def alone(job: Callable[..., Result], *arguments: Any, cores: int = 0) -> Result
     os.sched_setaffinity(0, sorted(granted)[: cores or None])
     try:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            return pool.submit(job, *arguments).result()
+            return pool.submit(_to_the_end, job, *arguments).result()
     finally:
         os.sched_setaffinity(0, granted)
+
+
+def _to_the_end(job: Callable[..., Result], *arguments: Any) -> Result:
+    try:
+        return job(*arguments)
+    finally:  # or this process would wait minutes for joblib's idle workers
+        get_reusable_executor(reuse=True).shutdown()
 
 
 def timed(job: Callable[[], object], repeats: int = 1, warm_ups: int = 0) -> Cost:

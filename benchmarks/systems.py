@@ -86,6 +86,6 @@ def _step(backbone: Any, course: Course, patients: int) -> tuple[Cost, int]:
     examples = [Example(draw, True, 5) for draw in backbone.draws(course)]
     learner = Learner(backbone.build(), settings, device)
     batches = stream_batches(examples, settings.batch_size, 0, 0, device)
-    cost = timed(lambda: learner.step(next(batches).to(device), 1e-4), 7, warm_ups=2)
+    cost = timed(lambda: learner.step(next(batches).to(device), 1e-4), 3, warm_ups=1)
     batches.close()
     return cost, planned_steps(patients * len(examples), settings)

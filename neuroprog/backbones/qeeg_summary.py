@@ -106,16 +106,14 @@ def quantiles(values: Floats, shares: Floats) -> Floats:
         return np.full((len(shares), values.shape[1]), np.nan, values.dtype)
     ordered = np.sort(values, axis=0)  # NaN goes last
     places = np.outer(shares, np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0))
-    below, above = (
-        np.take_along_axis(ordered, whole(places).astype(int), axis=0)
-        for whole in (np.floor, np.ceil)
-    )
+    columns = np.arange(values.shape[1])
+    below, above = (ordered[whole(places).astype(int), columns] for whole in (np.floor, np.ceil))
     found: Floats = (below + (above - below) * (places % 1)).astype(values.dtype)
     return found
 
 
 def _median(values: Floats) -> Floats:
-    return quantiles(values, np.array([0.5])).ravel()
+    return (values if len(values) == 1 else quantiles(values, np.array([0.5]))).ravel()
 
 
 def _trend(hours: Integers, features: Floats) -> Floats:

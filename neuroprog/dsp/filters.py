@@ -34,7 +34,7 @@ def resample_band(
     `pad_s` keeps the two ends from ringing into each other; by default it is the settling time.
     """
     samples = signals.shape[-1]
-    ratio = Fraction(new_rate / rate).limit_denominator(2048)
+    ratio = _ratio(new_rate, rate)
     padded = samples + rate * (settling_seconds(band) if pad_s is None else pad_s)
     periods = fft.next_fast_len(math.ceil(padded / ratio.denominator), real=True)
     size, new_size = periods * ratio.denominator, periods * ratio.numerator
@@ -64,6 +64,11 @@ def fill_invalid(signals: Floats) -> Floats:
             np.interp(np.flatnonzero(invalid), valid, signals[row, valid]) if valid.size else 0
         )
     return signals
+
+
+@lru_cache(maxsize=8)
+def _ratio(new_rate: float, rate: float) -> Fraction:
+    return Fraction(new_rate / rate).limit_denominator(2048)
 
 
 @lru_cache(maxsize=8)

@@ -15,7 +15,7 @@ from neuroprog.data.clinical import CPC_CLASSES
 from neuroprog.runtime.arrays import Floats, Integers
 from neuroprog.runtime.futures import in_order
 from neuroprog.runtime.parallel import cores
-from neuroprog.training.device import Device
+from neuroprog.training.device import Device, fill_row
 
 Draw = Callable[[np.random.Generator], Floats]
 
@@ -46,10 +46,10 @@ def load_batch(examples: Sequence[Example], seed: Sequence[int], device: Device)
     inputs = None
     cpc = torch.zeros(len(examples), CPC_CLASSES)
     for row, example in enumerate(examples):
-        values = torch.from_numpy(example.draw(rng))
+        values = example.draw(rng)
         if inputs is None:
             inputs = device.empty_batch(len(examples), values.shape)
-        inputs[row] = values
+        fill_row(inputs[row], values)
         if example.cpc:
             cpc[row, example.cpc - 1] = 1
     assert inputs is not None

@@ -40,8 +40,13 @@ class Device:
     def stack(self, inputs: Sequence[Floats]) -> Tensor:
         batch = self.empty_batch(len(inputs), inputs[0].shape)
         for row, values in zip(batch, inputs, strict=True):
-            row.copy_(torch.from_numpy(values))
+            fill_row(row, values)
         return batch
+
+
+def fill_row(row: Tensor, values: Floats) -> None:
+    """With the channels last both are contiguous, and torch converts several times as fast."""
+    row.movedim(0, -1).copy_(torch.from_numpy(values).movedim(0, -1))
 
 
 def choose_device(precision: Precision = "auto") -> Device:
