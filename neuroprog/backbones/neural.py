@@ -1,8 +1,9 @@
 """What the backbones with a network share: training, inference and saving."""
 
+import operator
 import threading
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -18,6 +19,7 @@ from torch import nn
 from neuroprog.backbones.base import Backbone
 from neuroprog.backbones.course import Course
 from neuroprog.data.clinical import CPC_CLASSES
+from neuroprog.networks.heads import Logits
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.files import fingerprint, write_bytes
 from neuroprog.runtime.settings import Settings, to_table
@@ -86,13 +88,17 @@ class NeuralBackbone(Backbone[NeuralKind]):
         """(inputs, 6): the log odds of Poor, then the CPC logits, averaged over the networks."""
         remaining, parts = iter(inputs), [np.empty((0, 1 + CPC_CLASSES))]
         while batch := list(islice(remaining, batch_size)):
-            parts.append(self._infer_batch(batch))
+            parts.append(self.infer_batch(batch))
         return np.concatenate(parts)
 
-    def _infer_batch(self, inputs: Sequence[Floats]) -> NDArray[np.float64]:
+    def infer_batch(
+        self, inputs: Sequence[Floats], apply: Callable[..., Logits] = operator.call
+    ) -> NDArray[np.float64]:
         batch = self.device.stack(inputs).to(self.device.kind)
         with torch.inference_mode(), self.device.autocast():
-            outputs = [torch.column_stack(network(batch)).float() for network in self.networks]
+            outputs = [
+                torch.column_stack(apply(network, batch)).float() for network in self.networks
+            ]
         return torch.stack(outputs).mean(dim=0).cpu().numpy().astype(float)
 
     def save(self, folder: Path) -> None:

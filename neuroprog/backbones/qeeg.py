@@ -25,7 +25,7 @@ from neuroprog.backbones.qeeg_summary import (
     hours_of,
 )
 from neuroprog.data.hours import Hour
-from neuroprog.qeeg.hour import FeatureSettings, analyse_hour
+from neuroprog.qeeg.hour import FeatureSettings, shared_analysis
 from neuroprog.runtime.arrays import Floats, Integers
 from neuroprog.runtime.files import write_json
 from neuroprog.runtime.settings import Positive, Settings, Share
@@ -68,7 +68,7 @@ class Qeeg(Backbone[QeegSettings]):
     voltages: list[float]  # µV: the training data's range
 
     def encode(self, hour: Hour) -> Encoding | None:
-        analysis = analyse_hour(hour, self.settings.encoding)
+        analysis = shared_analysis(hour, self.settings.encoding)
         if not analysis.usable:
             return None
         return {

@@ -17,7 +17,7 @@ from neuroprog.backbones.course import Course, Encoding
 from neuroprog.backbones.neural import NeuralBackbone, NeuralSettings
 from neuroprog.backbones.pooling import mean_probability
 from neuroprog.backbones.signal import BandSettings, Electrodes, Seconds
-from neuroprog.data.hours import HOUR_S, LAST_HORIZON, Hour
+from neuroprog.data.hours import HORIZONS, HOUR_S, LAST_HORIZON, Hour
 from neuroprog.dsp.levels import fit_length, is_live
 from neuroprog.dsp.spectrograms import standardise, stft_magnitude
 from neuroprog.dsp.windows import read_filtered
@@ -136,7 +136,22 @@ class Stft3d(NeuralBackbone[Stft3dSettings]):
     def predict(self, course: Course) -> Estimate:
         groups = range(self.settings.encoding.groups)
         logits = self.infer((self.volume(course, group) for group in groups), VOLUMES_AT_ONCE)
-        return replace(mean_probability(logits), votes=tuple((logits[:, 0] > 0).tolist()))
+        return _vote(logits)
+
+    def predict_cuts(self, cuts: Sequence[Course]) -> list[Estimate | None]:
+        """Many cuts, as for a patient's page, share the stem's work."""
+        if len(cuts) <= len(HORIZONS):
+            return super().predict_cuts(cuts)
+        whole = max(cuts, key=lambda cut: len(cut.hours))
+        horizons = [cut.hours[-1].source.index + 1 for cut in cuts]
+        follow = partial(ResNet3d.follow, horizons=horizons)
+        groups = range(self.settings.encoding.groups)
+        logits = [self.infer_batch([self.volume(whole, group)], follow) for group in groups]
+        return [_vote(by_group) for by_group in np.stack(logits, axis=1)]
+
+
+def _vote(logits: Floats) -> Estimate:
+    return replace(mean_probability(logits), votes=tuple((logits[:, 0] > 0).tolist()))
 
 
 def _half(spectrograms: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """The 3-D ResNet of Xia et al.: (batch, channels, hours, frequencies, frames) in."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -10,6 +12,9 @@ from torch.nn import functional
 
 from neuroprog.networks.heads import Heads, Logits
 from neuroprog.runtime.settings import Count, Flag, Settings, Share
+
+STEM_STRIDE = 4  # of its convolution and its pooling together
+CUTS_AT_ONCE = 5
 
 
 @dataclass(frozen=True)
@@ -91,21 +96,46 @@ class ResNet3d(nn.Module):
                 width = outputs
         self.heads = Heads(width, settings.dropout)
         self.masked_pooling = settings.masked_pooling
+        self.reach = settings.stem_kernel[0] // 2  # hours
 
     def forward(self, x: Tensor) -> Logits:
         # Only training needs the batch as a whole, whose stem output is slow to allocate.
         stem = self.stem(x) if self.training else torch.cat([self.stem(one) for one in x.split(1)])
+        return self._judge(stem, recorded_hours(x))
+
+    def follow(self, x: Tensor, horizons: Sequence[int]) -> Logits:
+        """One volume as it stands at each horizon. The stem is redone only near each cut."""
+        reach, whole, recorded = self.reach, self.stem(x), recorded_hours(x)
+        silence = self.stem(torch.zeros_like(x[:, :, :STEM_STRIDE]))[:, :, :1]
+        stems = []
+        for horizon in horizons:
+            # In the stem's positions: those before `first` and from `end` on do not see the cut.
+            first = max((horizon - reach - 1) // STEM_STRIDE, 0)
+            end = min((horizon + reach) // STEM_STRIDE + 1, whole.shape[2])
+            begin = max(first - math.ceil(reach / STEM_STRIDE), 0)
+            part = x[:, :, STEM_STRIDE * begin : STEM_STRIDE * end + reach].clone()
+            part[:, :, horizon - STEM_STRIDE * begin :] = 0
+            stem = whole.clone()
+            stem[:, :, first:end] = self.stem(part)[:, :, first - begin : end - begin]
+            stem[:, :, end:] = silence
+            stems.append(stem)
+        before = torch.arange(x.shape[2])[None] < torch.tensor(horizons)[:, None]
+        known = before.to(x.device) & recorded
+        batches = zip(torch.cat(stems).split(CUTS_AT_ONCE), known.split(CUTS_AT_ONCE), strict=True)
+        log_odds, cpc = zip(*(self._judge(*batch) for batch in batches), strict=True)
+        return torch.cat(log_odds), torch.cat(cpc)
+
+    def _judge(self, stem: Tensor, recorded: Tensor) -> Logits:
         by_time = self.blocks(stem).float().mean(dim=(3, 4))
         logits: Logits = self.heads(
-            (by_time * self._weights(x, by_time.shape[2])).sum(dim=2)
+            (by_time * self._weights(recorded, by_time.shape[2])).sum(dim=2)
             if self.masked_pooling
             else by_time.mean(dim=2)
         )
         return logits
 
     @staticmethod
-    def _weights(x: Tensor, positions: int) -> Tensor:
+    def _weights(recorded: Tensor, positions: int) -> Tensor:
         """Each output position's share of the recorded hours."""
-        recorded = recorded_hours(x)[:, None].float()
-        shares = functional.adaptive_avg_pool1d(recorded, positions) + 1e-6
+        shares = functional.adaptive_avg_pool1d(recorded[:, None].float(), positions) + 1e-6
         return shares / shares.sum(dim=2, keepdim=True)

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from neuroprog.data.hours import HOUR_S, Hour, Window
+from neuroprog.data.hours import HOUR_S, LAST_HORIZON, Hour, Window
 from neuroprog.qeeg.amplitude import amplitude_features
 from neuroprog.qeeg.bursts import burst_features, find_bursts
 from neuroprog.qeeg.catalogue import BANDS, FEATURE_NAMES, FEATURES
@@ -39,6 +40,7 @@ __all__ = [
     "HourAnalysis",
     "WindowAnalysis",
     "analyse_hour",
+    "shared_analysis",
 ]
 
 # Shares of time and rates add up over windows. The other families take the median, which a
@@ -97,6 +99,12 @@ def analyse_hour(hour: Hour, settings: FeatureSettings = FeatureSettings()) -> H
     features = _pool(windows)
     usable = bool(features[_COLUMN["accepted_channels"]] > 0)
     return HourAnalysis(features, usable, windows, _mean_log_covariance(windows))
+
+
+@lru_cache(maxsize=LAST_HORIZON)
+def shared_analysis(hour: Hour, settings: FeatureSettings) -> HourAnalysis:
+    """A patient's page needs each hour twice, for the model and for the plots."""
+    return analyse_hour(hour, settings)
 
 
 def _equal_parts(window: Window, about_s: int) -> Iterator[Window]:

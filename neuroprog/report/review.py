@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from neuroprog.data.hours import HOUR_S, LAST_HORIZON, MIN_SIGNAL_S, Hour
 from neuroprog.qeeg.catalogue import BACKGROUND_CLASSES, FEATURE_NAMES
 from neuroprog.qeeg.cleaning import clean
-from neuroprog.qeeg.hour import SPECTRUM_HZ, WindowAnalysis, analyse_hour
+from neuroprog.qeeg.hour import SPECTRUM_HZ, FeatureSettings, WindowAnalysis, shared_analysis
 from neuroprog.qeeg.trace import RATE, Trace, by_second
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import FileError
@@ -82,7 +82,7 @@ def review_eeg(hours: Sequence[Hour]) -> Review:
 
 def _analyse(hour: Hour) -> tuple[WindowAnalysis, ...]:
     try:
-        return analyse_hour(hour).windows
+        return shared_analysis(hour, FeatureSettings()).windows
     except FileError as error:
         report([Problem(error.path, f"{error.cause}; hour {hour.index} is not shown")])
         return ()
