@@ -11,7 +11,7 @@ from neuroprog.evaluation.scores import AUROC
 from neuroprog.evaluation.summary import Evaluation
 from neuroprog.runtime.terminal import print_table
 
-PATIENTS = 300
+PATIENTS = 200
 GOOD_UNTIL_H = (15, 55)  # when monitoring of a Good patient stops; of a Poor one it goes on
 
 

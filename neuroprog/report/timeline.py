@@ -136,7 +136,7 @@ def _spectrogram(axes: Axes, review: Review) -> None:
         vmax=POWER_DB[1],
     )
     axes.set(title="Spectrogram", ylabel="Hz", yticks=(4, 8, 13, 20, 30))
-    axes.grid(False, axis="y")
+    axes.grid(False)  # a pale line would pass for a gap
     bar = axes.figure.colorbar(image, cax=axes.inset_axes((0.72, 1.05, 0.28, 0.06)), location="top")
     bar.set_ticks([])
     bar.ax.set_frame_on(False)
