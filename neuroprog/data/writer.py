@@ -27,15 +27,14 @@ def write_record(
     *,
     mains: int | None = None,
     unit: str = "nu",
-    group: str = "EEG",
 ) -> Path:
-    """Write `folder/ID_segment_hour_group.hea` and its `.mat`; return the header's path.
+    """Write `folder/ID_segment_hour_EEG.hea` and its `.mat`; return the header's path.
 
     `blocks()` yields (channels, samples) arrays in µV, with NaN for invalid samples. It is
     called twice, first to find the range, so a long record need not fit in memory.
     `start` is in seconds from ROSC.
     """
-    name = f"{folder.name}_{segment:03d}_{start // HOUR_S:03d}_{group}"
+    name = f"{folder.name}_{segment:03d}_{start // HOUR_S:03d}_EEG"
     gains, baselines, samples = _scaling(blocks(), len(channels))
     sums = np.zeros(len(channels), np.int64)
     first_values = None
