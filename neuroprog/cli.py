@@ -10,6 +10,7 @@ from typer import Argument, Option
 import neuroprog
 from neuroprog.runtime.errors import NeuroprogError
 from neuroprog.runtime.messages import counted, inform, printable, quoted
+from neuroprog.runtime.places import DEFAULT_RECIPE
 from neuroprog.runtime.terminal import INTERRUPTED, command
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -100,7 +101,9 @@ def import_files(
 
 
 @app.command()
-def train(data: Data, model: Model, recipe: Recipe = "stft3d", changes: Changes = None) -> None:
+def train(
+    data: Data, model: Model, recipe: Recipe = DEFAULT_RECIPE, changes: Changes = None
+) -> None:
     """Train a model, or go on with a training that was killed."""
     neuroprog.train(data, model, recipe, _overrides(changes))
 
@@ -149,7 +152,7 @@ def cv(
     if by_hospital and folds is not None:
         raise NeuroprogError("give --folds or --by-hospital, not both")
     evaluation = neuroprog.cross_validate(
-        *(data, results, recipe or "stft3d"),
+        *(data, results, recipe or DEFAULT_RECIPE),
         folds=5 if folds is None else folds,
         by_hospital=by_hospital,
         overrides=_overrides(changes),

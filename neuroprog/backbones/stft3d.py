@@ -21,12 +21,10 @@ from neuroprog.data.hours import HORIZONS, HOUR_S, LAST_HORIZON, Hour
 from neuroprog.dsp.levels import fit_length, is_live
 from neuroprog.dsp.spectrograms import standardise, stft_magnitude
 from neuroprog.dsp.windows import read_filtered
-from neuroprog.networks.resnet3d import ResNet3d, ResNet3dSettings
+from neuroprog.networks.resnet3d import VOLUMES_AT_ONCE, ResNet3d, ResNet3dSettings
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.settings import Count, Flag
 from neuroprog.training.batches import Draw
-
-VOLUMES_AT_ONCE = 5  # torch has no fast 3-D convolution for a batch of one
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from neuroprog.evaluation.summary import Evaluation, summarise, write_scores
 from neuroprog.prognosis.cache import cache_root
 from neuroprog.prognosis.courses import encode_cohort
 from neuroprog.prognosis.manifest import UNFINISHED
-from neuroprog.prognosis.recipe import DEFAULT_RECIPE, Overrides, Recipe, load_recipe
+from neuroprog.prognosis.recipe import Overrides, Recipe, load_recipe
 from neuroprog.prognosis.splits import Split, hospital_folds, stratified_folds
 from neuroprog.prognosis.train import training_patients
 from neuroprog.prognosis.weights import require_recipe_weights
@@ -25,6 +25,7 @@ from neuroprog.runtime.errors import FileError, NeuroprogError
 from neuroprog.runtime.files import PathLike, locked, write_csv
 from neuroprog.runtime.messages import counted, inform, quoted
 from neuroprog.runtime.parallel import run_jobs
+from neuroprog.runtime.places import DEFAULT_RECIPE
 
 COLUMNS = ("recipe", "patient", "fold", "hours", "outcome", "probability", "cpc")
 

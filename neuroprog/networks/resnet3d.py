@@ -14,7 +14,7 @@ from neuroprog.networks.heads import Heads, Logits
 from neuroprog.runtime.settings import Count, Flag, Settings, Share
 
 STEM_STRIDE = 4  # of its convolution and its pooling together
-CUTS_AT_ONCE = 5
+VOLUMES_AT_ONCE = 5  # in prediction; torch has no fast 3-D convolution for a batch of one
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,8 @@ class ResNet3d(nn.Module):
             stems.append(stem)
         before = torch.arange(x.shape[2])[None] < torch.tensor(horizons)[:, None]
         known = before.to(x.device) & recorded
-        batches = zip(torch.cat(stems).split(CUTS_AT_ONCE), known.split(CUTS_AT_ONCE), strict=True)
+        cuts = torch.cat(stems)
+        batches = zip(cuts.split(VOLUMES_AT_ONCE), known.split(VOLUMES_AT_ONCE), strict=True)
         log_odds, cpc = zip(*(self._judge(*batch) for batch in batches), strict=True)
         return torch.cat(log_odds), torch.cat(cpc)
 

@@ -65,11 +65,17 @@ class Model:
         """From a patient's files, using the EEG before `hours` from ROSC."""
         check_hours(hours)
         require_patient(data, patient_id)
+        return self.read_and_follow(data, patient_id, [hours])[0]
+
+    def read_and_follow(
+        self, data: PathLike, patient_id: str, horizons: Sequence[int]
+    ) -> list[Prognosis]:
+        """`follow` from a patient's files, with a warning for all that went wrong."""
         patient = read_patient(data, patient_id, eeg=bool(self.members))
         report(patient.problems)
-        prognoses = self.follow(patient, [hours])
+        prognoses = self.follow(patient, horizons)
         warn_about(patient.id, prognoses)
-        return prognoses[0]
+        return prognoses
 
     def follow(self, patient: Patient, horizons: Sequence[int]) -> list[Prognosis]:
         """The prognosis at each horizon, from one reading of the EEG."""

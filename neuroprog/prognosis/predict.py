@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from functools import lru_cache, partial
 from pathlib import Path
 
-from neuroprog.data.cohort import find_patients, read_patient
+from neuroprog.data.cohort import find_patients
 from neuroprog.data.hours import LAST_HORIZON
 from neuroprog.data.outputs import refuse_to_overwrite_data, write_output
 from neuroprog.prognosis.manifest import read_manifest
-from neuroprog.prognosis.model import Model, Prognosis, check_hours, warn_about
+from neuroprog.prognosis.model import Model, Prognosis, check_hours
 from neuroprog.prognosis.storage import load_model
 from neuroprog.runtime.files import PathLike, fingerprint
 from neuroprog.runtime.messages import report
@@ -50,12 +50,7 @@ def predict_horizons(
 def _follow(
     folder: Path, edition: str, data: Path, horizons: list[int], patient_id: str
 ) -> list[Prognosis]:
-    model = _loaded(folder, edition)
-    patient = read_patient(data, patient_id, eeg=bool(model.members))
-    report(patient.problems)
-    prognoses = model.follow(patient, horizons)
-    warn_about(patient_id, prognoses)
-    return prognoses
+    return _loaded(folder, edition).read_and_follow(data, patient_id, horizons)
 
 
 @lru_cache(maxsize=1)

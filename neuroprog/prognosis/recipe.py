@@ -19,7 +19,6 @@ from neuroprog.runtime.messages import listed, quoted
 from neuroprog.runtime.settings import Settings, Table, from_table, to_table
 
 CLINICAL, ENSEMBLE = "clinical", "ensemble"
-DEFAULT_RECIPE = "stft3d"
 QUICK = ":quick"
 MAX_BASES = 8
 

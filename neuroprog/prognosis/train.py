@@ -12,12 +12,13 @@ from neuroprog.prognosis.curves import save_curves
 from neuroprog.prognosis.fit import fit_model
 from neuroprog.prognosis.manifest import UNFINISHED, refuse_foreign_manifest
 from neuroprog.prognosis.model import Model
-from neuroprog.prognosis.recipe import DEFAULT_RECIPE, Overrides, Recipe, load_recipe
+from neuroprog.prognosis.recipe import Overrides, Recipe, load_recipe
 from neuroprog.prognosis.storage import save_model
 from neuroprog.prognosis.weights import require_recipe_weights
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.files import PathLike, locked
 from neuroprog.runtime.messages import counted, inform, listed, warn
+from neuroprog.runtime.places import DEFAULT_RECIPE
 from neuroprog.runtime.settings import Table
 
 

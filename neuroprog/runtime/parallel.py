@@ -26,6 +26,7 @@ SCHEDULER_VARIABLE = "NEUROPROG_SCHEDULER"
 PROCESSES_FROM_SIGNAL_HOURS = 500
 
 _state = threading.local()
+_controllers: dict[bool, ThreadpoolController] = {}  # slow to make
 
 
 def cores() -> int:
@@ -90,16 +91,14 @@ def map_in_threads(
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
-    limit: AbstractContextManager[object] = _thread_pools("scipy.linalg" in sys.modules).limit(
+    # A controller knows only the libraries loaded so far, and SciPy brings a BLAS of its own.
+    with_scipy = "scipy.linalg" in sys.modules
+    if with_scipy not in _controllers:
+        _controllers[with_scipy] = ThreadpoolController()
+    limit: AbstractContextManager[object] = _controllers[with_scipy].limit(
         limits=1, user_api="blas"
     )
     return limit
-
-
-@cache
-def _thread_pools(with_scipy: bool) -> ThreadpoolController:
-    """It knows only the libraries loaded so far, and SciPy brings a BLAS of its own."""
-    return ThreadpoolController()
 
 
 class _Recorder(logging.Handler):

@@ -9,3 +9,5 @@ _INSTALLED = (_PACKAGE / "models").is_dir()  # the wheel carries the recipes ins
 
 RECIPES = (_PACKAGE if _INSTALLED else _PACKAGE.parent) / "models"
 PRETRAINED = (user_cache_path("neuroprog") if _INSTALLED else RECIPES) / "pretrained"
+
+DEFAULT_RECIPE = "stft3d"  # here, so that `--help` can show it without a slow import
