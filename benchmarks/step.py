@@ -1,5 +1,6 @@
 """A full-size training step of `stft3d`, against the same network in plain fp32."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -39,17 +40,14 @@ def _ours() -> Cost:
 
 def _baseline() -> Cost:
     import torch
-    from torch import nn
+    from torch.nn import functional
 
     from neuroprog.training.losses import cpc_loss, outcome_loss
 
     backbone, poor, cpc = _parts()
     network = backbone.build()
-    ours, norm, pooling, activation = network.stem
-    plain = nn.Conv3d(
-        ours.in_channels, ours.out_channels, ours.kernel_size, 2, ours.padding, bias=False
-    )
-    network.stem = nn.Sequential(plain, norm, pooling, activation)
+    ours = network.stem[0]
+    ours.forward = partial(functional.conv3d, weight=ours.weight, stride=2, padding=ours.padding)
     optimiser = torch.optim.Adam(network.parameters(), 5e-4)
     inputs = torch.randn(len(poor), *SHAPE)
 

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, cast
 
 import torch
 from pydantic import Field
 from torch import Tensor, nn
 from torch.nn import functional
 
+from neuroprog.networks.absent_hours import MaskedNorm, SpanConv3d, recorded_hours, strided, trimmed
 from neuroprog.networks.heads import Heads, Logits
 from neuroprog.runtime.settings import Count, Flag, Settings, Share
 
@@ -24,84 +25,85 @@ class ResNet3dSettings(Settings):
     blocks: Count  # in each stage
     dropout: Share
     masked_pooling: Flag  # average over the recorded hours only
+    masked_norm: Flag = False  # normalise over them only; a saved model without the key did not
 
 
-def recorded_hours(x: Tensor) -> Tensor:
-    """(batch, hours). An absent hour is all zeros, and one frequency is enough to tell."""
-    return (x[:, :, :, 1] != 0).any(dim=3).any(dim=1)
+class MaxPool(nn.MaxPool3d):
+    def forward(self, x: Tensor) -> Tensor:
+        # On a CPU, autocast would first copy the network's largest activation into fp32.
+        with torch.autocast(x.device.type, enabled=False):
+            return cast(Tensor, super().forward(x))
 
 
-class SpanConv3d(nn.Conv3d):
-    """A convolution of stride 2 that skips the empty hours before and after each recording.
-
-    Without a bias it gives zeros there anyway, and it is over half of the network's work.
-    """
-
-    def __init__(self, inputs: int, outputs: int, kernel: tuple[int, int, int]) -> None:
-        hours, bins, frames = kernel
+class Stem(nn.Sequential):
+    def __init__(self, channels: int, settings: ResNet3dSettings) -> None:
         super().__init__(
-            inputs, outputs, kernel, 2, (hours // 2, bins // 2, frames // 2), bias=False
+            SpanConv3d(channels, settings.widths[0], settings.stem_kernel),
+            MaskedNorm(settings.widths[0]),
+            MaxPool(2, ceil_mode=True),
+            nn.ReLU(inplace=True),  # the same after the pooling as before, on an eighth of the data
         )
+        self.masked = settings.masked_norm
 
     def forward(self, x: Tensor) -> Tensor:
-        if x.is_cuda:  # cuDNN would plan anew for every length
-            return super().forward(x)
-        hours, reach = x.shape[2], self.kernel_size[0] // 2
-        positions = (hours + 2 * reach - self.kernel_size[0]) // 2 + 1
-        parts = []
-        for volume, recorded in zip(x.split(1), recorded_hours(x), strict=True):
-            found = recorded.nonzero()[:, 0].tolist() or [0]
-            before = max(found[0] - reach, 0) // 2
-            span = volume[:, :, 2 * before : found[-1] + reach + 1]
-            part = super().forward(span).movedim(1, -1)  # channels last, as in memory
-            empty = part.new_zeros(1, positions - part.shape[1], *part.shape[2:])
-            parts += [empty[:, :before], part, empty[:, before:]]
-        return torch.cat(parts, dim=1).view(len(x), positions, *part.shape[2:]).movedim(-1, 1)
+        return _through(self, x, self._convolved(recorded_hours(x)) if self.masked else None)
+
+    def coverage(self, recorded: Tensor) -> Tensor:
+        return strided(self._convolved(recorded), 2)
+
+    def _convolved(self, recorded: Tensor) -> Tensor:
+        return cast(SpanConv3d, self[0]).coverage(recorded)
 
 
 class Block(nn.Module):
     def __init__(self, inputs: int, outputs: int, stride: int) -> None:
         super().__init__()
+        self.stride = stride
         self.body = nn.Sequential(
             nn.Conv3d(inputs, outputs, 3, stride, padding=1, bias=False),
-            nn.BatchNorm3d(outputs),
+            MaskedNorm(outputs),
             nn.ReLU(inplace=True),
             nn.Conv3d(outputs, outputs, 3, padding=1, bias=False),
-            nn.BatchNorm3d(outputs),
+            MaskedNorm(outputs),
         )
-        self.shortcut: nn.Module = nn.Identity()
+        self.shortcut = nn.Sequential()
         if stride > 1 or inputs != outputs:
             self.shortcut = nn.Sequential(
-                nn.Conv3d(inputs, outputs, 1, stride, bias=False), nn.BatchNorm3d(outputs)
+                nn.Conv3d(inputs, outputs, 1, stride, bias=False), MaskedNorm(outputs)
             )
 
-    def forward(self, x: Tensor) -> Tensor:
-        return functional.relu(self.body(x) + self.shortcut(x), inplace=True)
+    def forward(self, x: Tensor, coverage: Tensor | None) -> Tensor:
+        joined = _through(self.body, x, coverage) + _through(self.shortcut, x, coverage)
+        return functional.relu(joined, inplace=True)
+
+
+def _through(layers: nn.Sequential, x: Tensor, coverage: Tensor | None) -> Tensor:
+    for layer in layers:
+        x = layer(x, coverage) if isinstance(layer, MaskedNorm) else layer(x)
+    return x
 
 
 class ResNet3d(nn.Module):
     def __init__(self, channels: int, settings: ResNet3dSettings) -> None:
         super().__init__()
         width = settings.widths[0]
-        self.stem = nn.Sequential(
-            SpanConv3d(channels, width, settings.stem_kernel),
-            nn.BatchNorm3d(width),
-            nn.MaxPool3d(2, ceil_mode=True),
-            nn.ReLU(inplace=True),  # the same after the pooling as before, on an eighth of the data
-        )
+        self.stem = Stem(channels, settings)
         self.blocks = nn.Sequential()
         for stage, outputs in enumerate(settings.widths):
             for block in range(settings.blocks):
                 self.blocks.append(Block(width, outputs, 2 if stage and not block else 1))
                 width = outputs
         self.heads = Heads(width, settings.dropout)
-        self.masked_pooling = settings.masked_pooling
+        self.masked_pooling, self.masked_norm = settings.masked_pooling, settings.masked_norm
         self.reach = settings.stem_kernel[0] // 2  # hours
 
     def forward(self, x: Tensor) -> Logits:
+        recorded = recorded_hours(x)
+        if self.masked_norm:
+            x = trimmed(x, recorded, self.reach + 1)
         # Only training needs the batch as a whole, whose stem output is slow to allocate.
         stem = self.stem(x) if self.training else torch.cat([self.stem(one) for one in x.split(1)])
-        return self._judge(stem, recorded_hours(x))
+        return self._judge(stem, recorded)
 
     def follow(self, x: Tensor, horizons: Sequence[int]) -> Logits:
         """One volume as it stands at each horizon. The stem is redone only near each cut."""
@@ -127,16 +129,22 @@ class ResNet3d(nn.Module):
         return torch.cat(log_odds), torch.cat(cpc)
 
     def _judge(self, stem: Tensor, recorded: Tensor) -> Logits:
-        by_time = self.blocks(stem).float().mean(dim=(3, 4))
-        logits: Logits = self.heads(
-            (by_time * self._weights(recorded, by_time.shape[2])).sum(dim=2)
-            if self.masked_pooling
-            else by_time.mean(dim=2)
-        )
+        coverage = self.stem.coverage(recorded)
+        x = trimmed(stem, coverage) if self.masked_norm else stem
+        for block in self.blocks:
+            coverage = strided(coverage, cast(Block, block).stride)
+            x = block(x, coverage if self.masked_norm else None)
+        by_time = x.float().mean(dim=(3, 4))
+        weights = self._weights(recorded, coverage)[:, None, : by_time.shape[2]]
+        logits: Logits = self.heads((by_time * weights).sum(dim=2))
         return logits
 
-    @staticmethod
-    def _weights(recorded: Tensor, positions: int) -> Tensor:
-        """Each output position's share of the recorded hours."""
-        shares = functional.adaptive_avg_pool1d(recorded[:, None].float(), positions) + 1e-6
-        return shares / shares.sum(dim=2, keepdim=True)
+    def _weights(self, recorded: Tensor, coverage: Tensor) -> Tensor:
+        """Each output position's share in the global average."""
+        if not self.masked_pooling:
+            shares = torch.ones_like(coverage)
+        elif self.masked_norm:
+            shares = coverage
+        else:
+            shares = functional.adaptive_avg_pool1d(recorded.float(), coverage.shape[1]) + 1e-6
+        return functional.normalize(shares, p=1)

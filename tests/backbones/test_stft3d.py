@@ -63,9 +63,10 @@ def test_the_groups_vote_and_the_probability_is_their_mean(tmp_path):
     assert expit(estimate.log_odds) == pytest.approx(0.34)
 
 
+@pytest.mark.parametrize("masked", [True, False])
 @pytest.mark.parametrize("hours_in_kernel", [1, 3, 4, 5, 11])
-def test_many_cuts_at_once_are_each_cut_alone(hours_in_kernel):
-    changes = {"network.stem_kernel": [hours_in_kernel, 3, 3], "network.widths": [4]}
+def test_many_cuts_at_once_are_each_cut_alone(hours_in_kernel, masked):
+    changes = {"network.stem_kernel": [hours_in_kernel, 3, 3], "network.masked_norm": masked}
     backbone = build("stft3d:quick", TINY_STFT3D | changes | {"encoding.groups": 1})
     rng, shape = np.random.default_rng(0), (*backbone.settings.encoding.shape, 2)
     hours = tuple(

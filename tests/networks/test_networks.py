@@ -4,12 +4,8 @@ import numpy as np
 import pytest
 import pywt
 import torch
-from hypothesis import given
-from hypothesis import strategies as st
 from torch import nn
-from torch.nn import functional
 
-from neuroprog.networks.resnet3d import SpanConv3d
 from neuroprog.networks.sincwave import SincFilters, Wavelets
 from neuroprog.prognosis.recipe import load_recipe
 from neuroprog.training.device import Device
@@ -57,31 +53,16 @@ def test_the_fast_layout_and_precision_give_the_plain_results(name, dtype, error
     torch.testing.assert_close(fast, network(inputs), atol=error, rtol=0)
 
 
-@given(
-    kernel=st.integers(1, 6),
-    hours=st.integers(11, 12),
-    recorded=st.lists(st.sets(st.integers(0, 10), max_size=3), min_size=1, max_size=3),
-)
-def test_skipping_empty_hours_changes_neither_output_nor_gradient(kernel, hours, recorded):
-    layer = SpanConv3d(2, 3, (kernel, 3, 3))
-    x = torch.zeros(len(recorded), 2, hours, 4, 5)
-    for row, indices in enumerate(recorded):
-        x[row, :, list(indices)] = torch.randn(2, len(indices), 4, 5)
-    outputs = layer(x), functional.conv3d(x, layer.weight, None, 2, (kernel // 2, 1, 1))
-    torch.testing.assert_close(*outputs)
-    upstream = torch.randn(outputs[0].shape)
-    torch.testing.assert_close(*(torch.autograd.grad(y, layer.weight, upstream) for y in outputs))
-
-
-def test_masked_pooling_takes_no_notice_of_far_empty_hours():
-    network = build("stft3d:quick").eval()
-    for norm in layers(network, nn.BatchNorm3d):
-        nn.init.normal_(norm.bias)
-    x = torch.zeros(1, 8, 96, 9, 11)
-    x[:, :, :6] = torch.randn(8, 6, 9, 11)
-    torch.testing.assert_close(network(x), network(x[:, :, :48]), atol=1e-3, rtol=0)
-    network.masked_pooling = False
-    assert not torch.allclose(network(x)[1], network(x[:, :, :48])[1], atol=1e-3)
+def test_the_3d_resnet_stays_in_bf16_up_to_its_heads():
+    network, device, dtypes = build("stft3d:quick"), Device("cpu", torch.bfloat16), set()
+    for layer in (*network.stem, *network.blocks):
+        layer.register_forward_hook(lambda _, __, output: dtypes.add(output.dtype))
+    x = device.empty_batch(2, QUICK_INPUTS["stft3d"]).normal_()
+    x[0, :, 8:] = 0
+    with device.autocast():
+        device.place(network)(x)[0].sum().backward()
+    assert dtypes == {torch.bfloat16}
+    assert network.stem[0].weight.grad.isfinite().all()
 
 
 def test_the_3d_resnet_has_xias_stem_and_six_blocks():
