@@ -3,6 +3,7 @@
 import runpy
 import shutil
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 
@@ -16,6 +17,7 @@ from neuroprog.runtime.terminal import print_table
 
 FURTHER_PATIENTS = 15
 ROUNDS = 3
+ENCODING_ROUNDS = 5
 
 
 def one_more_patient(folder: Path) -> None:
@@ -26,15 +28,17 @@ def one_more_patient(folder: Path) -> None:
     for _ in range(ROUNDS):
         first, whole = (alone(_run_model, model, data, folder / "out") for data in (one, many))
         costs.append(Cost((whole.seconds - first.seconds) / FURTHER_PATIENTS, whole.gigabytes))
-    ours = Cost(median(cost.seconds for cost in costs), max(cost.gigabytes for cost in costs))
-    row = ("500 Hz", ours, alone(_load_only, one))
+    row = ("500 Hz", _typical(costs), alone(_load_only, one))
     compare("One more 72-hour patient through run_model.py, against only loading the files", [row])
 
 
 def cores_and_cache(folder: Path) -> None:
     data, cache = write_cohort(folder / "data", write_hour(folder), 20, 72), folder / "cache"
-    one, _ = alone(_encode_twice, data, cache, cores=1)
-    two, warm = alone(_encode_twice, data, cache, cores=2)
+    rounds = [  # in turns, as a shared machine's pace drifts
+        (alone(_encode_twice, data, cache, cores=1)[0], *alone(_encode_twice, data, cache, cores=2))
+        for _ in range(ENCODING_ROUNDS)
+    ]
+    one, two, warm = map(_typical, zip(*rounds, strict=True))
     rows = [("Two cores against one", two, one), ("A warm cache against the first time", warm, two)]
     compare("Encoding 1,440 hours at 500 Hz (peaks of the main process)", rows)
 
@@ -52,6 +56,10 @@ def ten_times_the_patients(folder: Path) -> None:
     ]
     title = "Training the default for two epochs at batch 12, on 24 hours a patient"
     print_table(("Patients", "Time", "Peak"), rows, title)
+
+
+def _typical(costs: Sequence[Cost]) -> Cost:
+    return Cost(median(cost.seconds for cost in costs), max(cost.gigabytes for cost in costs))
 
 
 def _train(data: Path, model: Path, epochs: int) -> Cost:

@@ -11,6 +11,7 @@ from functools import cache, partial
 from typing import Literal, TypeVar
 
 import joblib
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from neuroprog.runtime.futures import in_order
@@ -64,7 +65,7 @@ def run_jobs(
         results = (job(item) for item in items)
     elif workers == "processes" and cores() > 1:
         # Without max_nbytes, joblib would pass large arrays through shared memory.
-        pool = joblib.Parallel(cores(), return_as="generator", max_nbytes=None, batch_size=1)
+        pool = joblib.Parallel(cores(), return_as="generator", max_nbytes=None)
         results = _replaying(pool(joblib.delayed(_recording)(job, item) for item in items))
     else:
         results = map_in_threads(job, items)
@@ -86,8 +87,18 @@ def map_in_threads(
         _state.in_thread = True
         return job(item)
 
+    _keep_freed_memory()
     with one_blas_thread(), ThreadPoolExecutor(cores()) as pool:
         yield from in_order((pool.submit(marked, item) for item in items), ahead=2 * cores())
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc keeps up to twice the largest block under 32 MiB that it has seen freed.
+
+    A fresh worker would hand back its arrays after each job, and fault them in again for the next.
+    """
+    np.empty(31 << 20, np.uint8)
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
@@ -123,6 +134,7 @@ def recorded_warnings() -> Iterator[list[logging.LogRecord]]:
 def _recording(job: Callable[[Item], Result], item: Item) -> tuple[Result, list[logging.LogRecord]]:
     """Run a job in another process, and bring its warnings home."""
     _state.in_worker = True
+    _keep_freed_memory()
     with recorded_warnings() as records:
         return job(item), records
 
