@@ -4,13 +4,15 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from neuroprog.networks.convolution import PaddedConv3d
+
 
 def recorded_hours(x: Tensor) -> Tensor:
     """(batch, hours). An absent hour is all zeros, and one frequency is enough to tell."""
     return (x[:, :, :, 1] != 0).any(dim=3).any(dim=1)
 
 
-class SpanConv3d(nn.Conv3d):
+class SpanConv3d(PaddedConv3d):
     """A convolution of stride 2 that skips the empty hours before and after each recording.
 
     Without a bias it gives zeros there anyway, and it is over half of the network's work.

@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from neuroprog.networks.absent_hours import MaskedNorm, SpanConv3d, recorded_hours, strided, trimmed
+from neuroprog.networks.convolution import PaddedConv3d
 from neuroprog.networks.heads import Heads, Logits
 from neuroprog.runtime.settings import Count, Flag, Settings, Share
 
@@ -60,10 +61,10 @@ class Block(nn.Module):
         super().__init__()
         self.stride = stride
         self.body = nn.Sequential(
-            nn.Conv3d(inputs, outputs, 3, stride, padding=1, bias=False),
+            PaddedConv3d(inputs, outputs, 3, stride, padding=1, bias=False),
             MaskedNorm(outputs),
             nn.ReLU(inplace=True),
-            nn.Conv3d(outputs, outputs, 3, padding=1, bias=False),
+            PaddedConv3d(outputs, outputs, 3, padding=1, bias=False),
             MaskedNorm(outputs),
         )
         self.shortcut = nn.Sequential()
