@@ -2,6 +2,8 @@
 
 import argparse
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from benchmarks import encoding, features, long_files, pipeline, shortcuts, step, systems
@@ -14,7 +16,8 @@ SPEED = {
     "cache": pipeline.cores_and_cache,
     "scale": pipeline.ten_times_the_patients,
 }
-ON_REQUEST = {
+ON_REQUEST: dict[str, Callable[[Path], None]] = {
+    "large-cache": partial(pipeline.cores_and_cache, patients=100),
     "systems": systems.run,
     "report": long_files.report,
     "import": long_files.edf_import,

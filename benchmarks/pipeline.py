@@ -32,15 +32,15 @@ def one_more_patient(folder: Path) -> None:
     compare("One more 72-hour patient through run_model.py, against only loading the files", [row])
 
 
-def cores_and_cache(folder: Path) -> None:
-    data, cache = write_cohort(folder / "data", write_hour(folder), 20, 72), folder / "cache"
+def cores_and_cache(folder: Path, patients: int = 20) -> None:
+    data, cache = write_cohort(folder / "data", write_hour(folder), patients, 72), folder / "cache"
     rounds = [  # in turns, as a shared machine's pace drifts
         (alone(_encode_twice, data, cache, cores=1)[0], *alone(_encode_twice, data, cache, cores=2))
         for _ in range(ENCODING_ROUNDS)
     ]
     one, two, warm = map(_typical, zip(*rounds, strict=True))
     rows = [("Two cores against one", two, one), ("A warm cache against the first time", warm, two)]
-    compare("Encoding 1,440 hours at 500 Hz (peaks of the main process)", rows)
+    compare(f"Encoding {patients * 72:,} hours at 500 Hz (peaks of the main process)", rows)
 
 
 def ten_times_the_patients(folder: Path) -> None:
