@@ -34,6 +34,7 @@ BRIDGED_RATIO = 10  # while the typical lead is this many times larger
 MAINS_HZ = (49, 50, 51, 59, 60, 61)  # both kinds, so that a wrong header does no harm
 MAINS_UV = 50  # hum is filtered out, but this much betrays a loose electrode,
 MAINS_RATIO = 5  # if it also dwarfs that second's EEG
+HANN_PEAK = 8 / 3  # the most that the window weighs a sample's power, against the mean
 MUSCLE_HZ, BRAIN_HZ = range(30, 46), range(8, 21)
 MUSCLE_UV = 2.5  # from about here, its part under 30 Hz lifts a suppression past 10 µV
 MUSCLE_RATIO = 1.5  # of power densities: EEG falls with frequency, noise is level, muscle rises
@@ -81,14 +82,13 @@ def lead_faults(signals: Floats, wideband: Floats) -> Faults:
     """Faults of leads at `RATE`, with and without the low-pass."""
     epochs = by_second(signals)
     spread = filtered_deviation(epochs)
-    hum = np.sqrt(_power(wideband, MAINS_HZ))
     extreme = np.vecdot(epochs, epochs) > EXTREME_UV**2  # no other second can be
     extreme[extreme] = np.abs(epochs[extreme]).max(axis=-1) > EXTREME_UV
     return {
         "flat": (spread <= FLAT_SD_UV) | _is_bridged(spread),
         "extreme": extreme,
-        "mains": hum > np.maximum(MAINS_UV, MAINS_RATIO * spread),
-        "muscle": _is_muscle(wideband),
+        "mains": _is_humming(by_second(wideband), np.maximum(MAINS_UV, MAINS_RATIO * spread)),
+        "muscle": _is_muscle(by_second(wideband)),
     }
 
 
@@ -161,21 +161,27 @@ def _is_bridged(spread: Floats) -> Mask:
     return bridged
 
 
-def _is_muscle(wideband: Floats) -> Mask:
+def _is_humming(epochs: Floats, limits_uv: Floats) -> Mask:
+    humming: Mask = np.vecdot(epochs, epochs) * (HANN_PEAK / RATE) > limits_uv**2  # no other can be
+    humming[humming] = _power(epochs[humming], MAINS_HZ) > limits_uv[humming] ** 2
+    return humming
+
+
+def _is_muscle(epochs: Floats) -> Mask:
     weights = np.full(MUSCLE_SMOOTHING_S, 1 / MUSCLE_SMOOTHING_S)
-    fast = ndimage.convolve1d(_power(wideband, MUSCLE_HZ), weights)
+    fast = ndimage.convolve1d(_power(epochs, MUSCLE_HZ), weights)
     muscle: Mask = fast > MUSCLE_UV**2
     if not (suspect := muscle.any(axis=-1)).any():
         return muscle
-    brain = ndimage.convolve1d(_power(wideband[suspect], BRAIN_HZ), weights)
+    brain = ndimage.convolve1d(_power(epochs[suspect], BRAIN_HZ), weights)
     muscle[suspect] &= fast[suspect] / len(MUSCLE_HZ) > MUSCLE_RATIO * brain / len(BRAIN_HZ)
     return muscle
 
 
-def _power(signals: Floats, hertz: Sequence[int]) -> Floats:
-    """(leads, seconds) in µV², in those bins of each second's spectrum under Hann's window."""
-    bins = signals.reshape(-1, RATE) @ _waves(hertz)
-    return np.asarray(np.vecdot(bins, bins).reshape(len(signals), signals.shape[-1] // RATE))
+def _power(epochs: Floats, hertz: Sequence[int]) -> Floats:
+    """(..., RATE) -> (...,) in µV², in those bins of each spectrum under Hann's window."""
+    bins = epochs.reshape(-1, RATE) @ _waves(hertz)
+    return np.asarray(np.vecdot(bins, bins).reshape(epochs.shape[:-1]))
 
 
 @cache

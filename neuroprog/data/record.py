@@ -25,7 +25,7 @@ from neuroprog.runtime.looking import exists, names_in, naming
 from neuroprog.runtime.messages import Problem, listed, quoted
 
 MAX_MICROVOLTS = 1e12  # a scaling that reaches beyond is damage, and would overflow float32
-BLOCK_BYTES = 1 << 18  # a block stays in the processor's cache while its channels are picked out
+BLOCK_BYTES = 1 << 20  # a block stays in the processor's cache while its channels are picked out
 
 _TEXT_BYTES = bytes(range(32, 127)) + b"\t\r\n"
 
@@ -71,9 +71,8 @@ class Record:
             if bits == 32:  # float32 cannot tell the invalid value from its neighbours
                 block = np.where(block == invalid, np.nan, block)
             part = values[:, start : start + step]
-            for row, column in zip(part, columns, strict=True):
-                row[:] = 0 if column is None else block[:, column]
-            if bits < 32 and block.min() <= invalid:
+            part[:] = picked = block.T[[column or 0 for column in columns]]
+            if bits < 32 and picked.min(initial=0) <= invalid:
                 part[part == invalid] = np.nan
             part -= baselines
             part *= scales
@@ -237,7 +236,7 @@ def scaling_fault(signal: Signal) -> str | None:
 def wrong_checksums(record: Record, header: Header) -> list[str]:
     """Names of the channels whose first value or sum differs from the header's."""
     sums = np.zeros(len(header.signals))  # exact, for counts
-    step = BLOCK_BYTES
+    step = BLOCK_BYTES // (2 * len(header.signals))
     for start in range(0, record.samples, step):
         sums += record.read_digital(start, min(step, record.samples - start)).sum(0, np.float64)
     first_values = record.read_digital(0, 1)[0]

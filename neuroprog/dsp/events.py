@@ -1,6 +1,7 @@
 """Stretches of signal around events, and statistics that skip what is missing."""
 
 import math
+from functools import cache
 from typing import cast
 
 import numpy as np
@@ -64,8 +65,13 @@ def quantiles(values: Floats, shares: Floats) -> Floats:
 def block_sums(signals: Floats, size: int) -> Floats:
     """Of each `size` samples along the last axis."""
     blocks = math.gcd(signals.shape[-1] // size, 8)  # BLAS wants several at once
-    adder = np.eye(blocks, dtype=signals.dtype).repeat(size, axis=0)
+    adder = _adder(blocks, size, signals.dtype)
     return np.asarray((signals.reshape(-1, len(adder)) @ adder).reshape(*signals.shape[:-1], -1))
+
+
+@cache
+def _adder(blocks: int, size: int, dtype: np.dtype) -> Floats:
+    return np.eye(blocks, dtype=dtype).repeat(size, axis=0)
 
 
 def block_extremes(signals: Floats, size: int) -> Floats:

@@ -14,7 +14,7 @@ from scipy import fft, special
 from neuroprog.dsp.filters import END_LEVEL_S, Band, butterworth_gain, rate_ratio, resample_band
 from neuroprog.runtime.arrays import Floats, Integers
 
-BATCH_SAMPLES = 1 << 16  # so that rows and their products stay in the processor's cache
+BATCH_SAMPLES = 1 << 17  # so that rows and their products stay in the processor's cache
 OUTPUTS = 32  # of one block; BLAS is slow for fewer, and more would mostly multiply zeros
 MAX_OUTPUTS = 128
 KEPT_SHARE, STOPPED_SHARE = 0.477, 0.65  # of the new rate: at 128 Hz, up to 61 and from 83 Hz
@@ -58,15 +58,17 @@ def remove_trend(signals: Floats, rate: int, hertz: float) -> Floats:
     edge, blocks = max(round(END_LEVEL_S * rate), 1), math.ceil(samples / step)
     first, last = (end.mean(-1, keepdims=True) for end in (signals[:, :edge], signals[:, -edge:]))
     lead = (smoothing.reach + 3) * step
-    padded = np.zeros((len(signals), blocks * step + 2 * lead), np.float32)
+    padded = np.empty((len(signals), blocks * step + 2 * lead), np.float32)
     np.subtract(signals, first, out=padded[:, lead : lead + samples])  # spares float32's digits
-    padded[:, lead + samples :] = last - first
+    padded[:, :lead], padded[:, lead + samples :] = 0, last - first
     parts = (padded.reshape(-1, step) @ (spline.T / step)).reshape(len(signals), -1, 4)
     sums = sum(parts[:, 3 - part : parts.shape[1] - part, part] for part in range(4))
     knots = _apply(smoothing, np.asarray(sums))[:, smoothing.reach :]
     beside = np.stack([knots[:, part : part + blocks] for part in range(4)], axis=-1)
-    trend = (beside.reshape(-1, 4) @ spline).reshape(len(signals), -1)
-    return np.asarray(padded[:, lead : lead + samples] - trend[:, :samples])
+    rest = padded[:, lead : lead + samples]
+    for row, own in zip(rest, beside, strict=True):  # one trend stays in the cache
+        row -= (own @ spline).ravel()[:samples]
+    return rest
 
 
 def _apply(kernel: _Kernel, signals: Floats) -> Floats:

@@ -11,6 +11,7 @@ from neuroprog.runtime.arrays import Floats
 
 PATTERN_STEP = 2  # samples; any closer, and the low-pass would decide the order of three values
 ORDERS = (0, 1, 2, 5, 6, 7)  # the other two codes contradict themselves
+NO_ORDER = 8
 
 
 def complexity_features(trace: Trace, density: Floats) -> Values:
@@ -32,9 +33,13 @@ def complexity_features(trace: Trace, density: Floats) -> Values:
 
 def permutation_entropy(epochs: Floats) -> float:
     """Entropy of the six orders of three successive values in (epochs, samples), from 0 to 1."""
-    rises = (epochs[:, 1:] > epochs[:, :-1]).view(np.uint8)
-    patterns = (
-        rises[:, :-1] + 2 * rises[:, 1:] + 4 * (epochs[:, 2:] > epochs[:, :-2]).view(np.uint8)
+    values = epochs.ravel()  # NumPy is slow on many short rows
+    rises = (values[1:] > values[:-1]).view(np.uint8)
+    patterns = np.empty(epochs.shape, np.uint8)
+    patterns.ravel()[:-2] = (
+        rises[:-1] + 2 * rises[1:] + 4 * (values[2:] > values[:-2]).view(np.uint8)
     )
-    shares = np.array([np.count_nonzero(patterns == code) for code in ORDERS]) / patterns.size
+    patterns[:, -2:] = NO_ORDER  # these span two epochs
+    counts = np.array([np.count_nonzero(patterns == code) for code in ORDERS])
+    shares = counts / counts.sum()
     return float(special.entr(shares).sum() / math.log(6))

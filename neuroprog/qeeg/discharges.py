@@ -11,7 +11,7 @@ from scipy import signal
 
 from neuroprog.cleaning.leads import mirror_images
 from neuroprog.cleaning.trace import RATE, Trace, Values
-from neuroprog.dsp.events import TINY, block_sums
+from neuroprog.dsp.events import TINY, block_sums, known_median
 from neuroprog.dsp.masks import runs, widen
 from neuroprog.dsp.products import smooth
 from neuroprog.runtime.arrays import Floats, Integers, Mask
@@ -97,6 +97,8 @@ def find_discharges(trace: Trace) -> Discharges:
     contrast, score = _contrasts(sharpness, trace.accepted, edges)
     peaks, rises, brief = _peaks(score, trace.observed)
     involved = widen(contrast > INVOLVED_CONTRAST, 1, 1)[:, peaks].sum(axis=0)
+    at_peaks = sharpness[:, peaks]
+    added = at_peaks * (1 - 1 / np.maximum(contrast[:, peaks], 1))  # to the background
     in_use = accepted[:, peaks].sum(axis=0)
     with_field = involved >= np.minimum(in_use, FIELD_LEADS)
     strength = rises * (in_use / FULL_MONTAGE) ** (1 / 3)
@@ -107,9 +109,10 @@ def find_discharges(trace: Trace) -> Discharges:
 
     chosen = np.zeros(len(peaks), bool)
     trains: list[Train | None] = []
-    for first, last in pairwise(edges):
-        own = np.arange(*np.searchsorted(peaks, np.array([first, last]) * STEPS_A_SECOND))
-        own = own[rises[own] >= COMPARABLE_SHARE * np.sort(rises[own])[-2:].min(initial=np.inf)]
+    places = np.searchsorted(peaks, edges * STEPS_A_SECOND).tolist()
+    for (first, last), (begin, end) in zip(pairwise(edges), pairwise(places), strict=True):
+        strong = min(sorted(rises[begin:end].tolist())[-2:], default=0)
+        own = begin + (rises[begin:end] >= COMPARABLE_SHARE * strong).nonzero()[0]
         sound = own[brief[own] & with_field[own]]
         is_train = len(sound) >= max(MIN_IN_EPOCH, len(own) / 2) and (
             _median(strength[own]) >= MIN_RISE and _median(standing[own]) >= 1
@@ -119,7 +122,7 @@ def find_discharges(trace: Trace) -> Discharges:
         trains.append(None)
         if is_train:
             clarity = np.interp(_median(strength[own]), [MIN_RISE - 0.5, CLEAR_RISE], [0, 1])
-            side = _is_lateralised(sharpness, contrast, peaks[members], sides)
+            side = _is_lateralised(added[:, members], at_peaks[:, members], sides)
             trains[-1] = Train(slice(first, last), _times(peaks[members]), float(clarity), side)
     shares = involved[chosen] / in_use[chosen]
     return Discharges(_times(peaks[chosen]), score[peaks[chosen]], shares, _periodic(trains))
@@ -161,34 +164,34 @@ def _sharpness(signals: Floats) -> Floats:
     The slope would not do: large rhythmic delta is as steep as a discharge, but not as pointed.
     """
     steps = np.empty((len(signals), signals.shape[-1] // STEP), np.float32)
+    bend, reach = np.empty(signals.shape[-1], np.float32), HALF_CHORD
     for samples, row in zip(signals, steps, strict=True):  # one lead stays in the cache
-        padded = np.concatenate(
-            [samples[:1].repeat(HALF_CHORD), samples, samples[-1:].repeat(HALF_CHORD)]
-        )
-        bend = np.abs(2 * samples - padded[: -2 * HALF_CHORD] - padded[2 * HALF_CHORD :])
-        row[:] = block_sums(bend, STEP) / (2 * STEP)
+        bend[:reach], bend[reach:] = samples[0], samples[:-reach]
+        bend[:-reach] += samples[reach:]
+        bend[-reach:] += samples[-1]
+        bend -= 2 * samples
+        row[:] = block_sums(np.abs(bend, out=bend), STEP)
+    steps /= 2 * STEP
     return smooth(steps, SMOOTHING_S * STEPS_A_SECOND)
 
 
 def _contrasts(sharpness: Floats, accepted: Mask, edges: Integers) -> tuple[Floats, Floats]:
     """Sharpness over the epoch's background: by lead, and for the leads that have the peaks."""
-    contrast, score = np.empty_like(sharpness), np.empty(sharpness.shape[-1])
-    rows = np.arange(len(sharpness))
-    for first, last in pairwise(edges):
-        steps = slice(first * STEPS_A_SECOND, last * STEPS_A_SECOND)
-        ordered = np.sort(sharpness[:, steps])
-        known = accepted[:, first:last].sum(axis=-1) * STEPS_A_SECOND
-        low, high = (
-            ordered[rows, -1 - (known * (1 - quantile)).astype(int)]  # what is rejected sorts first
-            for quantile in (BACKGROUND_QUANTILE, PEAK_QUANTILE)
-        )
-        background = np.maximum(low, MIN_BACKGROUND_UV)
-        contrast[:, steps] = sharpness[:, steps] / background[:, None]
-        tops = high / background
-        common = COMMON_SHARE * _median(tops[known > 0]) if known.any() else 0
-        weights = np.maximum(tops - common, 0) ** 2
-        score[steps] = weights @ contrast[:, steps] / (weights.sum() + TINY)
-    return contrast, score
+    lengths = np.diff(edges) * STEPS_A_SECOND
+    known = np.add.reduceat(accepted, edges[:-1], axis=-1, dtype=int) * STEPS_A_SECOND
+    ordered = sharpness.copy()
+    for first, last in pairwise(edges * STEPS_A_SECOND):
+        ordered[:, first:last].sort()  # what is rejected sorts first
+    low, high = (
+        np.take_along_axis(ordered, lengths.cumsum() - 1 - (known * (1 - share)).astype(int), -1)
+        for share in (BACKGROUND_QUANTILE, PEAK_QUANTILE)
+    )
+    background = np.maximum(low, MIN_BACKGROUND_UV)
+    contrast, tops = sharpness / background.repeat(lengths, axis=-1), high / background
+    common = COMMON_SHARE * np.nan_to_num(known_median(np.where(known > 0, tops, np.nan).T))
+    weights = np.maximum(tops - common, 0) ** 2
+    weights /= weights.sum(axis=0) + TINY
+    return contrast, (weights.repeat(lengths, axis=-1) * contrast).sum(axis=0).astype(float)
 
 
 def _peaks(score: Floats, observed: Mask) -> tuple[Integers, Floats, Mask]:
@@ -206,14 +209,12 @@ def _peaks(score: Floats, observed: Mask) -> tuple[Integers, Floats, Mask]:
     return peaks, rises, widths <= MAX_WIDTH_S * STEPS_A_SECOND
 
 
-def _is_lateralised(sharpness: Floats, contrast: Floats, peaks: Integers, sides: Integers) -> float:
-    """By what the discharges add to the background, in the mirrored leads that are in use."""
-    added = (sharpness[:, peaks] * (1 - 1 / np.maximum(contrast[:, peaks], 1))).mean(axis=-1)
-    in_use = np.count_nonzero(sharpness[:, peaks], axis=-1)
-    pairs = sides[:, in_use[sides].min(axis=0) > 0]
+def _is_lateralised(added: Floats, sharpness: Floats, sides: Integers) -> float:
+    """By the (leads, discharges) sharpness that they add, in the mirrored leads that are in use."""
+    pairs = sides[:, sharpness[sides].any(axis=-1).all(axis=0)]
     if not pairs.size:
         return math.nan
-    lesser, greater = sorted(np.linalg.norm(added[pairs], axis=-1))
+    lesser, greater = sorted(math.hypot(*side) for side in added.sum(axis=-1)[pairs].tolist())
     return float(greater > LATERALISED_TIMES * lesser)
 
 

@@ -16,7 +16,9 @@ STEP = 4  # samples
 STEPS_A_SECOND = RATE // STEP
 SPAN_S, HOP_S = 6, 2  # six cycles at 1 Hz
 PERIODS = np.arange(STEPS_A_SECOND // 4, 3 * STEPS_A_SECOND // 2 + 1)  # in steps: 4 to 0.67 Hz
-PADDED = SPAN_S * STEPS_A_SECOND + 2 * PERIODS[-1]  # so that no lag wraps around
+SPAN = SPAN_S * STEPS_A_SECOND
+PADDED = SPAN + 2 * PERIODS[-1]  # so that no lag wraps around
+LEADS_AT_ONCE = 3  # their spectra stay in the cache
 MIN_RHYTHMICITY = 0.42  # a sine wave has 1
 MIN_RMS_UV = 4  # a sine wave of 11 µV peak to peak
 
@@ -42,29 +44,34 @@ def find_rhythmic_delta(trace: Trace, wanted: Mask) -> Floats:
 def _rhythmicity(trace: Trace, wanted: Mask) -> Floats:
     """(spans, PERIODS), in the leads that have most: alike after whole cycles, opposite between."""
     coarse = block_sums(trace.signals, STEP) / STEP
-    length = SPAN_S * STEPS_A_SECOND
-    spans = sliding_window_view(coarse, length, axis=-1)[:, :: HOP_S * STEPS_A_SECOND]
-    large = np.vecdot(spans, spans) > length * MIN_RMS_UV**2
+    spans = sliding_window_view(coarse, SPAN, axis=-1)[:, :: HOP_S * STEPS_A_SECOND]
+    large = np.vecdot(spans, spans) > SPAN * MIN_RMS_UV**2
     usable = sliding(np.logical_and, trace.accepted, SPAN_S)[:, ::HOP_S] & large
     usable &= sliding(np.logical_or, wanted, SPAN_S)[::HOP_S]
-    scores = np.zeros((spans.shape[1], len(PERIODS), len(spans)), np.float32)
-    for lead, (own, kept) in enumerate(zip(spans, usable, strict=True)):
-        if kept.any():
-            scores[kept, :, lead] = _lead_rhythmicity(own[kept])
-    best = np.sort(scores)[..., -FIELD_LEADS:]
-    return np.asarray(best @ np.full(best.shape[-1], 1 / best.shape[-1], np.float32))
+    scores = np.zeros((*usable.shape, len(PERIODS)), np.float32)
+    for first in range(0, len(spans), LEADS_AT_ONCE):
+        own = slice(first, first + LEADS_AT_ONCE)
+        scores[own][usable[own]] = _span_rhythmicity(spans[own][usable[own]])
+    return _mean_of_largest(scores, min(FIELD_LEADS, len(scores)))
 
 
-def _lead_rhythmicity(spans: Floats) -> Floats:
-    length = spans.shape[-1]
-    padded = np.zeros((len(spans), PADDED), np.float32)
-    np.subtract(spans, spans @ np.full((length, 1), 1 / length, np.float32), out=padded[:, :length])
-    sums = _weights() @ np.square(np.abs(fft.rfft(padded))).T
+def _span_rhythmicity(spans: Floats) -> Floats:
+    spectra = fft.rfft(spans - spans @ np.full((SPAN, 1), 1 / SPAN, np.float32), PADDED)
+    sums = _weights() @ np.square(np.abs(spectra)).T
     sums /= sums[len(PERIODS)] + TINY
     scores, early = sums[: len(PERIODS)], sums[len(PERIODS) :]
     # A faster rhythm also repeats after several of its cycles, but turns opposite far sooner.
-    unbroken = np.logical_and.accumulate(early > -0.1)[PERIODS // 5]
+    unbroken = np.tri(len(early), dtype=np.float32)[PERIODS // 5] @ (early <= -0.1) == 0
     return np.asarray((scores * unbroken).T)
+
+
+def _mean_of_largest(values: Floats, count: int) -> Floats:
+    """Along the first axis, which is too short for a sort to be quick."""
+    largest = [np.full_like(values[0], -np.inf)] * count
+    for rest in values:
+        for place, own in enumerate(largest):
+            largest[place], rest = np.maximum(own, rest), np.minimum(own, rest)
+    return np.asarray(np.mean(largest, axis=0))
 
 
 @cache
@@ -72,7 +79,7 @@ def _weights() -> Floats:
     """From a power spectrum to sums of its autocorrelation: the scores, then the first lags."""
     lags = np.arange(2 * PERIODS[-1] + 1)
     likeness = fft.irfft(np.eye(PADDED // 2 + 1)).T[lags]
-    likeness /= np.sqrt(1 - lags / (SPAN_S * STEPS_A_SECOND))[:, None]
+    likeness /= np.sqrt(1 - lags / SPAN)[:, None]
     scores = sum(
         likeness[cycles * PERIODS] - likeness[(2 * cycles - 1) * PERIODS // 2] for cycles in (1, 2)
     )
