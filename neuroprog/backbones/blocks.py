@@ -1,7 +1,8 @@
 """After Zabihi et al.: scale-free features, a row for each block of hours, and three learners."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -67,18 +68,10 @@ class Blocks(Backbone[BlocksSettings]):
     fillers: Floats  # scores that stand in for the optional inputs, where those are missing
 
     def encode(self, hour: Hour) -> Encoding | None:
-        settings, measured, hearts = self.settings.encoding, [], []
-        for window, trace, _, beats in clean_hour(hour, settings):
-            if trace is not None:
-                measured.append(measure_epochs(trace, settings.epochs, window.rate / 2))
-            heart = heart_features(beats) if beats is not None else {}
-            hearts.append([heart.get(feature.name, np.nan) for feature in HEART])
-        if not sum(map(len, measured)):
-            return None
-        epochs = np.concatenate(measured)
-        high, middle = np.array([HIGH_QUANTILE]), np.array([0.5])
-        values = known_mean(epochs), *quantiles(epochs, high), *quantiles(np.array(hearts), middle)
-        return {"values": np.concatenate(values, dtype=np.float32), "epochs": np.array(len(epochs))}
+        return self.encoder()(hour)
+
+    def encoder(self) -> Callable[[Hour], Encoding | None]:
+        return partial(_encode, self.settings.encoding)
 
     def fit(self, train: Sequence[Course], validation: Sequence[Course], run: Run) -> None:
         self.adopt_feature_names(tuple(block_inputs(self.predictors)))
@@ -182,6 +175,21 @@ class Blocks(Backbone[BlocksSettings]):
             values[:, optional], [self.bases[place] for place in optional], rng
         )
         return Rows(values, poor, cpc, balanced(weights, table[:, 3:], poor))
+
+
+def _encode(settings: EpochSettings, hour: Hour) -> Encoding | None:
+    measured, hearts = [], []
+    for window, trace, _, beats in clean_hour(hour, settings):
+        if trace is not None:
+            measured.append(measure_epochs(trace, settings.epochs, window.rate / 2))
+        heart = heart_features(beats) if beats is not None else {}
+        hearts.append([heart.get(feature.name, np.nan) for feature in HEART])
+    if not sum(map(len, measured)):
+        return None
+    epochs = np.concatenate(measured)
+    high, middle = np.array([HIGH_QUANTILE]), np.array([0.5])
+    values = known_mean(epochs), *quantiles(epochs, high), *quantiles(np.array(hearts), middle)
+    return {"values": np.concatenate(values, dtype=np.float32), "epochs": np.array(len(epochs))}
 
 
 def _thinned(block: Block, rng: np.random.Generator) -> Block:

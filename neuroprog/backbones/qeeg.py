@@ -2,8 +2,9 @@
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 from pathlib import Path
 from typing import Annotated
@@ -78,13 +79,10 @@ class Qeeg(Backbone[QeegSettings]):
         self._store = shared_cache()  # a worker on another machine may not have the variable
 
     def encode(self, hour: Hour) -> Encoding | None:
-        analysis = stored_analysis(self._store, self.settings.encoding, hour)
-        if not analysis.usable:
-            return None
-        return {
-            "features": analysis.features.astype(np.float32),
-            "log_covariance": analysis.log_covariance.astype(np.float32),
-        }
+        return self.encoder()(hour)
+
+    def encoder(self) -> Callable[[Hour], Encoding | None]:
+        return partial(_encode, self._store, self.settings.encoding)
 
     def fit(self, train: Sequence[Course], validation: Sequence[Course], run: Run) -> None:
         self.adopt_feature_names(self._computed_names)
@@ -187,6 +185,16 @@ class Qeeg(Backbone[QeegSettings]):
             f"the EEG's voltage, {voltage:.3g} µV RMS, is far outside the training data's "
             f"{low:.3g} to {high:.3g} µV; check the gain and unit in its headers",
         )
+
+
+def _encode(store: Path | None, settings: FeatureSettings, hour: Hour) -> Encoding | None:
+    analysis = stored_analysis(store, settings, hour)
+    if not analysis.usable:
+        return None
+    return {
+        "features": analysis.features.astype(np.float32),
+        "log_covariance": analysis.log_covariance.astype(np.float32),
+    }
 
 
 def _training_rows(

@@ -19,9 +19,9 @@ from neuroprog.encoding.evidence import Evidence
 from neuroprog.encoding.hours import Encoder
 from neuroprog.encoding.silence import silent_hours
 from neuroprog.runtime.errors import FileError, NeuroprogError
-from neuroprog.runtime.faults import OnFault, WorkerLostError, raise_if_fault, retried
-from neuroprog.runtime.messages import Problem, counted, inform, listed, report, warn
-from neuroprog.runtime.parallel import map_in_threads, run_jobs, workers_for
+from neuroprog.runtime.faults import OnFault, retried
+from neuroprog.runtime.messages import Problem, counted, inform, listed, report
+from neuroprog.runtime.parallel import map_in_threads, run_jobs, taking_over, workers_for
 from neuroprog.runtime.places import CACHE_VARIABLE
 
 SAMPLED_HOURS = 8  # encoded first, to estimate the size of the rest
@@ -72,15 +72,9 @@ def _filled(
     hours: list[list[CachedHour]], title: str, on_fault: OnFault
 ) -> Iterator[list[cache.Filled]]:
     whole = any(entry.encoder.reads_whole_hours for entries in hours for entry in entries)
-    workers, done = workers_for(sum(own[0].source.seconds for own in hours), whole=whole), 0
-    try:
-        for result in run_jobs(cache.fill_hour, hours, title, workers) if hours else ():
-            done += 1
-            yield result
-    except WorkerLostError as error:
-        raise_if_fault(error, on_fault)
-        warn("the workers are lost, so this process encodes the other hours itself")
-        yield from map(cache.fill_hour, hours[done:])
+    workers = workers_for(sum(own[0].source.seconds for own in hours), whole=whole)
+    results = run_jobs(cache.fill_hour, hours, title, workers) if hours else ()
+    return taking_over(results, cache.fill_hour, hours, on_fault)
 
 
 def _take(jobs: list["_Job"], results: Iterable[list[cache.Filled]]) -> list[int]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
+from inspect import ismethod
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from numpy.typing import NDArray
@@ -14,12 +15,19 @@ from neuroprog.cleaning.screening import Screening, screen
 from neuroprog.data.cohort import Patient
 from neuroprog.data.electrodes import ELECTRODES
 from neuroprog.data.hours import Hour
+from neuroprog.data.record import Record
 from neuroprog.encoding.evidence import Evidence
 from neuroprog.encoding.watching import Watch
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.faults import OnFault, lost, retried
 from neuroprog.runtime.messages import Problem, report
-from neuroprog.runtime.parallel import map_in_threads
+from neuroprog.runtime.parallel import (
+    Workers,
+    may_start_processes,
+    run_jobs,
+    taking_over,
+    workers_for,
+)
 from neuroprog.runtime.sharing import shared, sharing
 
 Result = TypeVar("Result")
@@ -93,15 +101,28 @@ def encode_patient(
 ) -> list[Evidence]:
     """Each backbone's, up to the horizon, in memory and without the outcome."""
     encoders = [Encoder.of(backbone) for backbone in backbones]
-
-    def encode(hour: Hour) -> list[Encoded[Screened]]:
-        with together(encoders):
-            return [
-                encode_hour(partial(encode_and_screen, own), hour, on_fault) for own in encoders
-            ]
-
-    by_hour = list(map_in_threads(encode, patient.hours_before(horizon) if backbones else []))
+    job = partial(_encode_for_each, encoders, on_fault)
+    hours = patient.hours_before(horizon) if backbones else []
+    results = run_jobs(job, hours, workers=_workers(encoders, hours), local=True)
+    by_hour = list(taking_over(results, job, hours, on_fault))
     return [_evidence(patient, [own[place] for own in by_hour]) for place in range(len(backbones))]
+
+
+def _encode_for_each(
+    encoders: Sequence[Encoder], on_fault: OnFault, hour: Hour
+) -> list[Encoded[Screened]]:
+    with together(encoders):
+        return [encode_hour(partial(encode_and_screen, own), hour, on_fault) for own in encoders]
+
+
+def _workers(encoders: Sequence[Encoder], hours: Sequence[Hour]) -> Workers:
+    """Threads, unless the jobs are light to send. A method would bring its trained backbone."""
+    on_disk = all(isinstance(window.record, Record) for hour in hours for window in hour.windows)
+    light = on_disk and not any(ismethod(encoder.encode) for encoder in encoders)
+    if not (light and may_start_processes()):
+        return "threads"
+    # As for whole hours, since the processes stay for the next patient.
+    return workers_for(sum(hour.seconds for hour in hours), whole=True)
 
 
 def _evidence(patient: Patient, encoded: list[Encoded[Screened]]) -> Evidence:

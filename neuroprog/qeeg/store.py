@@ -18,6 +18,7 @@ from neuroprog.qeeg.hour import FeatureSettings, HourAnalysis, WindowAnalysis, a
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.files import fingerprint, write_bytes
 from neuroprog.runtime.looking import exists, read_bytes
+from neuroprog.runtime.parallel import staying_here
 from neuroprog.runtime.settings import to_table
 
 _at_hand: dict[tuple[Hour, FeatureSettings], HourAnalysis] = {}
@@ -50,7 +51,8 @@ def at_hand(analyses: Mapping[Hour, HourAnalysis], settings: FeatureSettings) ->
     """A patient's page needs each hour twice, for the plots and for the model."""
     _at_hand.update({(hour, settings): analysis for hour, analysis in analyses.items()})
     try:
-        yield
+        with staying_here():
+            yield
     finally:
         for hour in analyses:
             del _at_hand[hour, settings]

@@ -1,6 +1,7 @@
 """Running independent jobs on this machine's cores, or on a Dask cluster."""
 
 import logging
+import multiprocessing
 import os
 import sys
 import threading
@@ -13,7 +14,8 @@ from typing import Literal, TypeVar
 import joblib
 from threadpoolctl import ThreadpoolController
 
-from neuroprog.runtime.faults import WorkerLostError
+from neuroprog.runtime.errors import describe
+from neuroprog.runtime.faults import OnFault, WorkerLostError, raise_if_fault
 from neuroprog.runtime.futures import in_order
 from neuroprog.runtime.memory import keep_freed_memory, tune_worker
 from neuroprog.runtime.messages import log, warn
@@ -52,6 +54,22 @@ def workers_for(signal_seconds: float, *, whole: bool = False) -> Workers:
     return "processes" if signal_seconds > hours * 3600 else "threads"
 
 
+def may_start_processes() -> bool:
+    """Not in a thread or process among which a caller has divided the work already."""
+    divided = threading.current_thread() is not threading.main_thread()
+    return not (divided or multiprocessing.parent_process() or getattr(_state, "stays", False))
+
+
+@contextmanager
+def staying_here() -> Iterator[None]:
+    """For jobs that need what this process holds in memory."""
+    _state.stays = True
+    try:
+        yield
+    finally:
+        _state.stays = False
+
+
 def on_cluster() -> str:
     """The address of the scheduler to which jobs go, if any."""
     in_worker = getattr(_state, "in_worker", False)
@@ -75,13 +93,31 @@ def run_jobs(
     elif workers == "serial":
         results = (job(item) for item in items)
     elif workers == "processes" and cores() > 1:
-        results = _replaying(_map_in_processes(partial(_recording, job), items))
+        results = _map_in_processes(job, items)
     else:
         results = map_in_threads(job, items)
     with progress(description, len(items)) as advance, closing(results):
         for result in results:
             advance()
             yield result
+
+
+def taking_over(
+    results: Iterable[Result],
+    job: Callable[[Item], Result],
+    items: Sequence[Item],
+    on_fault: OnFault,
+) -> Iterator[Result]:
+    """The `results` of `run_jobs`, and this process's own from where its workers are lost."""
+    done = 0
+    try:
+        for result in results:
+            done += 1
+            yield result
+    except WorkerLostError as error:
+        raise_if_fault(error, on_fault)
+        warn("the workers are lost, so this process does the rest itself")
+        yield from map(job, items[done:])
 
 
 def _map_in_processes(
@@ -93,7 +129,13 @@ def _map_in_processes(
         # Without max_nbytes, joblib would pass large arrays through shared memory.
         pool = joblib.Parallel(workers, return_as="generator", max_nbytes=None)
         try:
-            with closing(pool(joblib.delayed(job)(item) for item in items[done:])) as results:
+            try:  # a job's own error comes later, with the results
+                outcomes = pool(joblib.delayed(_recording)(job, item) for item in items[done:])
+            except OSError as error:
+                warn(f"worker processes cannot be started ({describe(error)}); using threads")
+                yield from map_in_threads(job, items[done:])
+                return
+            with closing(_replaying(outcomes)) as results:
                 for result in results:
                     done += 1
                     yield result

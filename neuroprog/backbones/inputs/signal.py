@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from neuroprog.cleaning.clean import read_cleaned
 from neuroprog.cleaning.reading import read_filtered
 from neuroprog.data.electrodes import canonical_name
 from neuroprog.data.hours import Window
@@ -45,6 +44,8 @@ class SignalSettings(Settings):
     ) -> Floats:
         """(electrodes, samples) in µV, of a part of the `whole` window; NaN if absent or dead."""
         if self.remove_artefacts:
+            from neuroprog.cleaning.clean import read_cleaned  # would double a worker's start
+
             return read_cleaned(part, electrodes, self.rate, band, whole)
         return read_filtered(part, electrodes, self.rate, band, whole if band else None)
 
