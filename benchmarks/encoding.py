@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
 from scipy import signal
 
-from benchmarks.measure import Cost, alone, compare, timed
+from benchmarks.measure import Cost, alone, compare, in_turns, timed
 from benchmarks.records import RATES, USUAL_RATE, load_with_scipy, write_hour
 from neuroprog.data.eeg import find_eeg
 from neuroprog.data.hours import Hour
@@ -20,11 +21,11 @@ def run(folder: Path) -> None:
     rows = []
     for rate in RATES:
         header = write_hour(folder, rate)
-        ours = alone(_ours, header, cores=1)
-        rows.append((f"{rate} Hz", ours, alone(_baseline, header, 19, cores=1)))
-        if rate == USUAL_RATE:
-            name = f"{rate} Hz, the baseline filtering only 8 channels"
-            rows.append((name, ours, alone(_baseline, header, 8, cores=1)))
+        jobs = [(_ours, header), (_baseline, header, 19)]
+        jobs += [(_baseline, header, 8)] * (rate == USUAL_RATE)
+        ours, *baselines = in_turns([partial(alone, *job, cores=1) for job in jobs])
+        names = f"{rate} Hz", f"{rate} Hz, the baseline filtering only 8 channels"
+        rows += [(name, ours, own) for name, own in zip(names, baselines, strict=False)]
     compare("An hour into stft3d's five groups, on one core", rows)
 
 
@@ -34,16 +35,17 @@ def on_workers(folder: Path) -> None:
 
     jobs = [(load_recipe("stft3d").build().encoder(), write_hour(folder))] * 2
 
-    def cost() -> Cost:
-        return min(run_jobs(_timed_job, jobs, workers="processes"))
+    def cost(local: bool) -> Cost:
+        return min(run_jobs(_timed_job, jobs, workers="processes", local=local))
 
-    local = cost()
+    cost(local=True)  # starts the local workers before Dask's variables are set
     with (
         mock.patch.dict(os.environ),  # Dask sets its variables in this process too
         LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster,
     ):
         os.environ[SCHEDULER_VARIABLE] = cluster.scheduler_address
-        row = ("500 Hz", cost(), local)
+        on_dask, local = in_turns([partial(cost, False), partial(cost, True)], rounds=5)
+    row = ("500 Hz", on_dask, local)
     compare("An hour into stft3d's five groups on a Dask worker, against a local worker", [row])
 
 

@@ -1,10 +1,11 @@
 """All clinical features of an hour, against merely preparing it with MNE."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import Cost, alone, compare, timed, typical
+from benchmarks.measure import Cost, alone, compare, in_turns, timed
 from benchmarks.records import RATES, USUAL_RATE, write_hour
 from neuroprog.cleaning.inspection import LOW_PASS_HZ, WIDE_BAND
 from neuroprog.cleaning.trace import RATE
@@ -15,18 +16,13 @@ from neuroprog.encoding.hours import encode_patient
 from neuroprog.qeeg.hour import analyse_hour
 from neuroprog.recipes.recipe import load_recipe
 
-ROUNDS = 3
-
 
 def run(folder: Path) -> None:
     rows = []
     for rate in RATES:
         own = write_hour(folder, rate).parent
         jobs = [with_mne, _ours, *[_ensemble] * (rate == USUAL_RATE)]
-        # In turns, as a shared machine's pace drifts.
-        turns = ROUNDS if rate == USUAL_RATE else 1
-        rounds = [[alone(job, own, cores=1) for job in jobs] for _ in range(turns)]
-        baseline, *costs = map(typical, zip(*rounds, strict=True))
+        baseline, *costs = in_turns([partial(alone, job, own, cores=1) for job in jobs])
         names = (f"{name}, {rate} Hz" for name in ("qeeg", "ensemble_cpu"))
         rows += [(name, cost, baseline) for name, cost in zip(names, costs, strict=False)]
     compare("All features of an hour against loading, filtering and resampling, on one core", rows)

@@ -2,11 +2,12 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
-from benchmarks.measure import Cost, alone, compare, timed
+from benchmarks.measure import Cost, alone, compare, in_turns, timed
 from benchmarks.records import write_cohort, write_hour
 from benchmarks.systems import CHANGES
 from neuroprog.data.cohort import read_cohort
@@ -22,14 +23,15 @@ def run(folder: Path) -> None:
 
 def variants(folder: Path) -> None:
     """Neither network has a batch norm, so there is none to fold."""
-    _compare(folder, ["frozen graph", "batch 1", "batch 4", "batch 24"])
+    _compare(folder, ["frozen graph", "batch 1", "batch 4", "batch 8", "batch 24"])
 
 
 def _compare(folder: Path, ways: list[str]) -> None:
     data, rows = write_cohort(folder / "data", write_hour(folder), 1, HOURS), []
     for name in ("resnet1d", "convnext"):
-        plain = alone(_predict, name, data, "plain")
-        rows += [(f"{name}, {way}", alone(_predict, name, data, way), plain) for way in ways]
+        jobs = [partial(alone, _predict, name, data, way) for way in ("plain", *ways)]
+        plain, *costs = in_turns(jobs)
+        rows += [(f"{name}, {way}", cost, plain) for way, cost in zip(ways, costs, strict=True)]
     compare(f"Predicting {HOURS} hours, against plain convolutions in batches of 16", rows)
 
 

@@ -57,6 +57,12 @@ def typical(costs: Sequence[Cost]) -> Cost:
     return Cost(median(cost.seconds for cost in costs), max(cost.gigabytes for cost in costs))
 
 
+def in_turns(jobs: Sequence[Callable[[], Cost]], rounds: int = 3) -> list[Cost]:
+    """Each job's typical cost. One after the other would not do, as a shared machine drifts."""
+    costs = [[job() for job in jobs] for _ in range(rounds)]
+    return [typical(own) for own in zip(*costs, strict=True)]
+
+
 def compare(title: str, rows: Iterable[tuple[str, Cost, Cost]]) -> None:
     """Each row is a name, our cost and the baseline's."""
     header = ("", "Ours", "Baseline", "Times as fast", "Our peak", "Baseline's peak")

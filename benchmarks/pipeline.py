@@ -1,7 +1,9 @@
 """The default recipe at full size, from files to a model and from a model to outputs."""
 
-import runpy
+import logging
+import resource
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -21,11 +23,12 @@ def one_more_patient(folder: Path) -> None:
     hour, model = write_hour(folder), folder / "model"
     alone(_train, write_cohort(folder / "train", hour, 4, 1), model, 1)
     one, many = (write_cohort(folder / str(n), hour, n, 72) for n in (1, 1 + FURTHER_PATIENTS))
-    costs = []
-    for _ in range(ROUNDS):
+    costs, baselines = [], []
+    for _ in range(ROUNDS):  # in turns, as a shared machine's pace drifts
+        baselines.append(alone(_load_only, one))
         first, whole = (alone(_run_model, model, data, folder / "out") for data in (one, many))
         costs.append(Cost((whole.seconds - first.seconds) / FURTHER_PATIENTS, whole.gigabytes))
-    row = ("500 Hz", typical(costs), alone(_load_only, one))
+    row = ("500 Hz", typical(costs), typical(baselines))
     compare("One more 72-hour patient through run_model.py, against only loading the files", [row])
 
 
@@ -41,18 +44,20 @@ def cores_and_cache(folder: Path, patients: int = 20) -> None:
 
 
 def _train(data: Path, model: Path, epochs: int) -> Cost:
+    logging.getLogger("neuroprog").setLevel(logging.ERROR)  # of patients that are too few
     recipe = load_recipe("stft3d", {"training.epochs": epochs})
     return timed(lambda: neuroprog.train(data, model, recipe))
 
 
 def _run_model(model: Path, data: Path, outputs: Path) -> Cost:
-    sys.argv[1:] = [str(model), str(data), str(outputs), "0"]
-    script = str(Path(__file__).parents[1] / "run_model.py")
-    return timed(lambda: runpy.run_path(script, run_name="__main__"))
+    """As a program of its own, since only such a one starts workers."""
+    command = [sys.executable, Path(__file__).parents[1] / "run_model.py", model, data, outputs]
+    cost = timed(lambda: subprocess.run([*map(str, command), "0"], check=True))
+    return cost._replace(gigabytes=resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024e-9)
 
 
 def _load_only(data: Path) -> Cost:
-    return timed(lambda: [load_with_scipy(path).shape for path in data.rglob("*.hea")], ROUNDS)
+    return timed(lambda: [load_with_scipy(path).shape for path in data.rglob("*.hea")])
 
 
 def _encode_twice(data: Path, cache: Path) -> tuple[Cost, Cost]:

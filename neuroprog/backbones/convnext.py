@@ -31,6 +31,7 @@ class ConvnextSettings(NeuralSettings):
 
 class Convnext(SegmentBackbone[ConvnextSettings]):
     settings_type = ConvnextSettings
+    batch_size = 8  # any more, and its widest layers no longer fit the processor's cache
 
     def encode(self, hour: Hour) -> Encoding | None:
         return self.encoder()(hour)
