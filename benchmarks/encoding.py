@@ -21,9 +21,9 @@ def run(folder: Path) -> None:
     rows = []
     for rate in RATES:
         header = write_hour(folder, rate)
-        jobs = [(_ours, header), (_baseline, header, 19)]
-        jobs += [(_baseline, header, 8)] * (rate == USUAL_RATE)
-        ours, *baselines = in_turns([partial(alone, *job, cores=1) for job in jobs])
+        counts = (19, 8) if rate == USUAL_RATE else (19,)
+        plain = [partial(alone, _baseline, header, count, cores=1) for count in counts]
+        ours, *baselines = in_turns([partial(alone, _ours, header, cores=1), *plain])
         names = f"{rate} Hz", f"{rate} Hz, the baseline filtering only 8 channels"
         rows += [(name, ours, own) for name, own in zip(names, baselines, strict=False)]
     compare("An hour into stft3d's five groups, on one core", rows)
@@ -35,16 +35,18 @@ def on_workers(folder: Path) -> None:
 
     jobs = [(load_recipe("stft3d").build().encoder(), write_hour(folder))] * 2
 
-    def cost(local: bool) -> Cost:
-        return min(run_jobs(_timed_job, jobs, workers="processes", local=local))
+    plain = dict(os.environ)  # Dask sets its variables in this process too
 
-    cost(local=True)  # starts the local workers before Dask's variables are set
+    def cost(scheduler: str) -> Cost:
+        with mock.patch.dict(os.environ, plain | {SCHEDULER_VARIABLE: scheduler}, clear=True):
+            return min(run_jobs(_timed_job, jobs, workers="processes"))
+
     with (
-        mock.patch.dict(os.environ),  # Dask sets its variables in this process too
+        mock.patch.dict(os.environ),
         LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster,
     ):
-        os.environ[SCHEDULER_VARIABLE] = cluster.scheduler_address
-        on_dask, local = in_turns([partial(cost, False), partial(cost, True)], rounds=5)
+        turns = [partial(cost, cluster.scheduler_address), partial(cost, "")]
+        on_dask, local = in_turns(turns, rounds=7)
     row = ("500 Hz", on_dask, local)
     compare("An hour into stft3d's five groups on a Dask worker, against a local worker", [row])
 
