@@ -23,7 +23,7 @@ def run(folder: Path) -> None:
 
 def variants(folder: Path) -> None:
     """Neither network has a batch norm, so there is none to fold."""
-    _compare(folder, ["frozen graph", "batch 1", "batch 4", "batch 8", "batch 24"])
+    _compare(folder, ["frozen graph", "batch 1", "batch 4", "batch 8", "batch 16"])
 
 
 def _compare(folder: Path, ways: list[str]) -> None:
@@ -47,9 +47,11 @@ def _predict(name: str, data: Path, way: str) -> Cost:
     def predict() -> None:
         backbone.predict(encode_patient([backbone], patient, HOURS)[0].course)
 
-    if way == "ours":
+    if way.startswith("batch"):
+        backbone.batch_size = int(way.split()[1])
+    if way not in {"plain", "frozen graph"}:
         return timed(predict, 2, warm_ups=1)
-    backbone.batch_size = int(way.split()[1]) if way.startswith("batch") else 16
+    backbone.batch_size = 16
     with mock.patch.object(WinogradConv, "forward", torch.nn.Conv2d.forward):
         if way == "frozen graph":
             backbone.networks = [_frozen(network) for network in backbone.networks]

@@ -31,7 +31,7 @@ class ConvnextSettings(NeuralSettings):
 
 class Convnext(SegmentBackbone[ConvnextSettings]):
     settings_type = ConvnextSettings
-    batch_size = 8  # any more, and its widest layers no longer fit the processor's cache
+    batch_size = 8  # in larger ones, the memory of its widest layers is mapped anew
 
     def encode(self, hour: Hour) -> Encoding | None:
         return self.encoder()(hour)

@@ -32,6 +32,7 @@ class Resnet1dSettings(NeuralSettings):
 
 class Resnet1d(SegmentBackbone[Resnet1dSettings]):
     settings_type = Resnet1dSettings
+    batch_size = 4  # in larger ones, the memory of each layer's output is mapped anew
 
     def encode(self, hour: Hour) -> Encoding | None:
         return self.encoder()(hour)
