@@ -1,5 +1,6 @@
 """Timing in a fresh process, so that each peak of memory is its own."""
 
+import logging
 import multiprocessing
 import os
 import re
@@ -36,6 +37,7 @@ def alone(job: Callable[..., Result], *arguments: Any, cores: int = 0) -> Result
 
 
 def _to_the_end(job: Callable[..., Result], *arguments: Any) -> Result:
+    logging.getLogger("neuroprog").setLevel(logging.ERROR)  # of patients that are too few
     try:
         return job(*arguments)
     finally:  # or this process would wait minutes for joblib's idle workers

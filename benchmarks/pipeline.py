@@ -1,6 +1,5 @@
 """The default recipe at full size, from files to a model and from a model to outputs."""
 
-import logging
 import resource
 import shutil
 import subprocess
@@ -44,7 +43,6 @@ def cores_and_cache(folder: Path, patients: int = 20) -> None:
 
 
 def _train(data: Path, model: Path, epochs: int) -> Cost:
-    logging.getLogger("neuroprog").setLevel(logging.ERROR)  # of patients that are too few
     recipe = load_recipe("stft3d", {"training.epochs": epochs})
     return timed(lambda: neuroprog.train(data, model, recipe))
 

@@ -34,6 +34,7 @@ def run(folder: Path) -> None:
         ("Training ensemble_cpu on those", 20, partial(_train, short, "ensemble_cpu:quick", {})),
         ("import-cohort, ten minutes each", 20, _import),
         folder=folder,
+        cores=1,  # or only the larger run would have workers, whose memory is not counted
     )
 
 
@@ -42,10 +43,13 @@ def of_the_default(folder: Path) -> None:
     _print(("Training stft3d for two epochs, 12 hours each", 15, job), folder=folder)
 
 
-def _print(*jobs: tuple[str, int, Callable[[Path, int], Cost]], folder: Path) -> None:
+def _print(
+    *jobs: tuple[str, int, Callable[[Path, int], Cost]], folder: Path, cores: int = 0
+) -> None:
     rows = []
     for number, (name, patients, job) in enumerate(jobs):
-        few, many = (alone(job, folder / f"{number}-{n}", n) for n in (patients, 10 * patients))
+        sizes = patients, 10 * patients
+        few, many = (alone(job, folder / f"{number}-{n}", n, cores=cores) for n in sizes)
         cells = (
             f"{small:.3g} to {large:.3g}: {large / small:.2f}"
             for small, large in zip(few, many, strict=True)
