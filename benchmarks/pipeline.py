@@ -4,10 +4,11 @@ import resource
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import neuroprog
-from benchmarks.measure import Cost, alone, compare, timed, typical
+from benchmarks.measure import Cost, alone, compare, in_turns, timed, typical
 from benchmarks.records import load_with_scipy, write_cohort, write_hour
 from neuroprog.data.cohort import read_cohort
 from neuroprog.encoding.cohort import encode_cohort
@@ -22,12 +23,13 @@ def one_more_patient(folder: Path) -> None:
     hour, model = write_hour(folder), folder / "model"
     alone(_train, write_cohort(folder / "train", hour, 4, 1), model, 1)
     one, many = (write_cohort(folder / str(n), hour, n, 72) for n in (1, 1 + FURTHER_PATIENTS))
-    costs, baselines = [], []
-    for _ in range(ROUNDS):  # in turns, as a shared machine's pace drifts
-        baselines.append(alone(_load_only, one))
+
+    def further() -> Cost:
         first, whole = (alone(_run_model, model, data, folder / "out") for data in (one, many))
-        costs.append(Cost((whole.seconds - first.seconds) / FURTHER_PATIENTS, whole.gigabytes))
-    row = ("500 Hz", typical(costs), typical(baselines))
+        return Cost((whole.seconds - first.seconds) / FURTHER_PATIENTS, whole.gigabytes)
+
+    baseline, ours = in_turns([partial(alone, _load_only, one), further], ROUNDS)
+    row = ("500 Hz", ours, baseline)
     compare("One more 72-hour patient through run_model.py, against only loading the files", [row])
 
 

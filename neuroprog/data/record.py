@@ -44,6 +44,10 @@ class Record:
     mains: float | None  # Hz
     matrix: Matrix | None = None  # where a MATLAB file holds them otherwise than the header says
 
+    @property
+    def block_samples(self) -> int:
+        return BLOCK_BYTES // (2 * len(self.scales))
+
     def identity(self) -> tuple[object, ...]:
         return (
             (self.signal_path.name, self.modified_ns, self.samples),
@@ -63,7 +67,7 @@ class Record:
             16 if self.matrix and self.matrix.dtype[1:] == "i2" else FORMAT_BITS[self.sample_format]
         )
         invalid = -(2 ** (bits - 1))
-        step = BLOCK_BYTES // (2 * len(self.scales))
+        step = self.block_samples
         for start in range(0, count, step):
             block = self.read_digital(first + start, min(step, count - start))
             if block.dtype.kind == "f":
@@ -71,6 +75,7 @@ class Record:
             if bits == 32:  # float32 cannot tell the invalid value from its neighbours
                 block = np.where(block == invalid, np.nan, block)
             part = values[:, start : start + step]
+            # Any column stands in for None, whose scale is NaN.
             part[:] = picked = block.T[[column or 0 for column in columns]]
             if bits < 32 and picked.min(initial=0) <= invalid:
                 part[part == invalid] = np.nan
@@ -236,7 +241,7 @@ def scaling_fault(signal: Signal) -> str | None:
 def wrong_checksums(record: Record, header: Header) -> list[str]:
     """Names of the channels whose first value or sum differs from the header's."""
     sums = np.zeros(len(header.signals))  # exact, for counts
-    step = BLOCK_BYTES // (2 * len(header.signals))
+    step = record.block_samples
     for start in range(0, record.samples, step):
         sums += record.read_digital(start, min(step, record.samples - start)).sum(0, np.float64)
     first_values = record.read_digital(0, 1)[0]
