@@ -4,12 +4,13 @@ from collections.abc import Callable
 from datetime import date
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import edfio
 import numpy as np
 
 import neuroprog
-from benchmarks.measure import Cost, alone, timed
+from benchmarks.measure import Cost, alone, in_turns, timed
 from benchmarks.records import write_cohort, write_hour
 from neuroprog.data.electrodes import ELECTRODES
 from neuroprog.data.writer import write_record
@@ -17,6 +18,8 @@ from neuroprog.runtime.terminal import print_table
 from neuroprog.simulate.waveforms import Pattern, simulate_eeg
 
 RATE = 128
+
+Job = Callable[[Path, int], Cost]  # of a folder to make, and a number of patients
 
 
 def run(folder: Path) -> None:
@@ -32,9 +35,10 @@ def run(folder: Path) -> None:
     _print(
         ("features, 12 records of a minute", 20, partial(_features, short)),
         ("Training ensemble_cpu on those", 20, partial(_train, short, "ensemble_cpu:quick", {})),
-        ("import-cohort, ten minutes each", 20, _import),
+        ("import-cohort, ten minutes each", 20, partial(_import, folder / "a.edf")),
         folder=folder,
         cores=1,  # or only the larger run would have workers, whose memory is not counted
+        rounds=3,  # as the smallest run takes only a second
     )
 
 
@@ -43,13 +47,14 @@ def of_the_default(folder: Path) -> None:
     _print(("Training stft3d for two epochs, 12 hours each", 15, job), folder=folder)
 
 
-def _print(
-    *jobs: tuple[str, int, Callable[[Path, int], Cost]], folder: Path, cores: int = 0
-) -> None:
+def _print(*jobs: tuple[str, int, Job], folder: Path, cores: int = 0, rounds: int = 1) -> None:
+    def afresh(job: Job, patients: int) -> Cost:
+        with TemporaryDirectory(dir=folder) as own:
+            return alone(job, Path(own) / "run", patients, cores=cores)
+
     rows = []
-    for number, (name, patients, job) in enumerate(jobs):
-        sizes = patients, 10 * patients
-        few, many = (alone(job, folder / f"{number}-{n}", n, cores=cores) for n in sizes)
+    for name, patients, job in jobs:
+        few, many = in_turns([partial(afresh, job, n) for n in (patients, 10 * patients)], rounds)
         cells = (
             f"{small:.3g} to {large:.3g}: {large / small:.2f}"
             for small, large in zip(few, many, strict=True)
@@ -68,11 +73,11 @@ def _train(record: Path, recipe: str, changes: dict[str, int], folder: Path, pat
     return timed(lambda: neuroprog.train(data, folder / "model", recipe, changes))
 
 
-def _import(folder: Path, patients: int) -> Cost:
+def _import(edf: Path, folder: Path, patients: int) -> Cost:
     folder.mkdir()
     rows = ["Patient,ROSC time,Files"]
     for number in range(patients):
-        (folder / f"{number}.edf").hardlink_to(folder.parent / "a.edf")
+        (folder / f"{number}.edf").hardlink_to(edf)
         rows.append(f"{number},2024-02-29 20:30,{number}.edf")
     (folder / "sheet.csv").write_text("\n".join(rows))
     return timed(lambda: neuroprog.import_cohort(folder / "data", folder / "sheet.csv"))
