@@ -13,7 +13,7 @@ from benchmarks.measure import Cost, alone, compare, timed
 from benchmarks.records import USUAL_RATE, load_with_scipy, write_cohort, write_hour
 from neuroprog.data.electrodes import ELECTRODES
 from neuroprog.data.hours import HOUR_S
-from neuroprog.importers.edf import RECORDS
+from neuroprog.importers.edf_header import RECORDS
 from neuroprog.runtime.machine import CACHE_VARIABLE
 from neuroprog.runtime.terminal import print_table
 

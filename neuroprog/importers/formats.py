@@ -9,7 +9,8 @@ from pathlib import Path
 
 from neuroprog.data.text import same_name
 from neuroprog.importers.bids import with_bids_tables
-from neuroprog.importers.edf import FIXED_BYTES, is_edf, open_edf
+from neuroprog.importers.edf import open_edf
+from neuroprog.importers.edf_header import FIXED_BYTES, is_edf
 from neuroprog.importers.persyst import open_persyst
 from neuroprog.importers.recording import NoSignalsError, Recording, as_file_error
 from neuroprog.importers.vendors import FORMATS, open_with_mne
