@@ -9,7 +9,7 @@ from scipy import ndimage, signal
 
 from neuroprog.cleaning.heartbeats import INTERVALS_S, Heartbeats
 from neuroprog.cleaning.scalp import Scalp
-from neuroprog.cleaning.trace import RATE, by_second
+from neuroprog.cleaning.trace import RATE
 from neuroprog.dsp.events import TINY, around, autocorrelation, block_extremes, widen
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 
@@ -47,19 +47,15 @@ def find_pops(scalp: Scalp) -> Mask:
     The seconds before and after are marked too, as the filter rings in them. An electrode that
     loses over a third of its time in this way is left out altogether.
     """
-    slopes = by_second(np.zeros_like(scalp.signals))
-    np.subtract(
-        scalp.signals[:, 1:], scalp.signals[:, :-1], out=slopes.reshape(len(slopes), -1)[:, 1:]
-    )
-    slopes[..., 0] *= scalp.good & np.roll(scalp.good, 1, axis=-1)  # coming into use is no pop
-    rises, falls = block_extremes(slopes.reshape(len(slopes), -1), RATE)
+    rises, falls = block_extremes(map(_slopes, scalp.signals, scalp.good), RATE)
     falls = -falls
     steepest = np.where(scalp.good, np.maximum(rises, falls), np.nan)
     one_way = steepest > np.maximum(ONE_WAY_TIMES * np.minimum(rises, falls), MIN_POP_UV)
     pops = one_way & scalp.stands_out(steepest, POP_TIMES)
     for row in np.flatnonzero(pops.any(axis=-1)):
         seconds = np.flatnonzero(pops[row])
-        jumps = seconds * RATE + np.abs(slopes[row, seconds]).argmax(axis=-1)
+        slopes = _slopes(scalp.signals[row], scalp.good[row]).reshape(-1, RATE)
+        jumps = seconds * RATE + np.abs(slopes[seconds]).argmax(axis=-1)
         pops[row, seconds] = _lasts(scalp.signals[row], jumps)
     pops = widen(pops, 1, 1) & scalp.good
     loose: Mask = pops.sum(axis=-1) > LOOSE_ABOVE * scalp.good.sum(axis=-1)
@@ -95,6 +91,13 @@ def find_loose(scalp: Scalp) -> Mask:
     loose = widen(lasting, LOOSE_FOR_S // 2, LOOSE_FOR_S // 2) & scalp.good
     throughout: Mask = loose.sum(axis=-1) > LOOSE_ABOVE * scalp.good.sum(axis=-1)
     return loose | (throughout[:, None] & scalp.good)
+
+
+def _slopes(samples: Floats, good: Mask) -> Floats:
+    """Return one electrode's change at each sample, or zero where it comes into use."""
+    slopes = np.ediff1d(samples, to_begin=np.float32(0))
+    slopes[RATE::RATE] *= good[1:] & good[:-1]
+    return slopes
 
 
 def _lasts(samples: Floats, jumps: Integers) -> Mask:

@@ -16,7 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from neuroprog.cleaning.trace import RATE, Values, by_second
-from neuroprog.dsp.events import Array, cover, runs, sliding, widen
+from neuroprog.dsp.events import Array, block_extremes, cover, runs, sliding, widen
 from neuroprog.dsp.levels import FLAT_SD_UV, active_level, deviation, filtered_deviation, is_live
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 
@@ -61,7 +61,12 @@ class Steps:
     """The digital step of each electrode, and the samples at which it is stuck on one value."""
 
     coarse_uv: Floats  # (electrodes,): the recorder's digital step, or 0 if it is fine
-    held: Mask  # (electrodes, samples): stuck on one value, and not as quiet EEG would be
+    # The (electrodes, samples) that are stuck, and not as quiet EEG would be; None if none is.
+    held: Mask | None
+
+    def from_sample(self, first: int) -> "Steps":
+        """Return the steps of the signal without its `first` samples."""
+        return self if self.held is None else Steps(self.coarse_uv, self.held[:, first:])
 
 
 def find_steps(raw: Floats, rate: float) -> Steps:
@@ -73,10 +78,12 @@ def find_steps(raw: Floats, rate: float) -> Steps:
     signal, or, at any length, if half of the electrodes jump by over 100 µV at its edge.
     """
     coarse, everywhere = _coarse_steps(raw), _still_everywhere(raw)
-    held = np.zeros(raw.shape, bool)
     width = max(round(HELD_S * rate) - 1, 1)
-    probes = raw[:, :: max(width // PROBES, 1)]
+    probes = raw[:, :: max(width // PROBES, 1)].copy()
     suspect = sliding(np.logical_and, probes[:, 1:] == probes[:, :-1], min(PROBES - 1, width))
+    if not (suspect.any() or everywhere.any()):
+        return Steps(coarse, None)
+    held = np.zeros(raw.shape, bool)
     for row in np.flatnonzero(suspect.any(axis=-1)):
         lasting = sliding(np.logical_and, raw[row, 1:] == raw[row, :-1], width)
         for first, last in zip(*runs(cover(lasting, width)), strict=True):
@@ -85,7 +92,7 @@ def find_steps(raw: Floats, rate: float) -> Steps:
             held[row, first : last + 1] = padded or not _rests(raw[row], first, last, coarse[row])
     if everywhere.any():
         held |= _brief_padding(raw, everywhere)
-    return Steps(coarse, held)
+    return Steps(coarse, held if held.any() else None)
 
 
 def electrode_defects(raw: Floats, steps: Steps, rate: float, seconds: int) -> tuple[Defects, Mask]:
@@ -105,12 +112,11 @@ def electrode_defects(raw: Floats, steps: Steps, rate: float, seconds: int) -> t
     starts = np.minimum(np.rint(np.arange(seconds) * rate).astype(int), raw.shape[-1] - width)
     defects = {cause: np.zeros((len(raw), seconds), bool) for cause in CAUSES[:3]}
     epochs = _seconds_of(raw, starts, width)
-    by_electrode = [(electrode.max(axis=-1), electrode.min(axis=-1)) for electrode in epochs]
-    highs, lows = np.array(by_electrode).swapaxes(0, 1)
+    highs, lows = block_extremes(epochs.reshape(len(raw), -1), width)
     # For speed, only the seconds that their extremes make suspect are read sample by sample.
     if (gaps := np.isnan(highs)).any():
         defects["invalid"][gaps] = np.isnan(epochs[gaps]).mean(axis=-1) > MAX_INVALID_SHARE
-    if steps.held.any():
+    if steps.held is not None:
         defects["flat"] = _seconds_of(steps.held, starts, width).mean(axis=-1) > MAX_INVALID_SHARE
     resting_uv = RESTING_STEPS * steps.coarse_uv[:, None]
     limits = np.broadcast_to(np.maximum(resting_uv, FLAT_SD_UV), highs.shape)

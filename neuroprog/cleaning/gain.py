@@ -9,6 +9,7 @@ from scipy import fft
 
 from neuroprog.cleaning.trace import RATE, by_second
 from neuroprog.dsp.events import TINY, block_extremes, known_median, widen
+from neuroprog.dsp.levels import filtered_deviation
 from neuroprog.runtime.arrays import Floats, Mask
 
 SUPPRESSED_UV = 10  # peak to peak; only a voltage under this is doubted
@@ -30,13 +31,13 @@ def doubts_gain(leads: Floats, accepted: Mask, electrodes: Floats) -> bool:
 
     It may if the EEG has a clear alpha rhythm, if it is smaller than any amplifier's noise, or if
     it looks z-scored. `leads` are filtered, `accepted` is (leads, seconds), and `electrodes` are
-    the unfiltered signals against their reference. All are at `RATE`.
+    the high-passed signals against their reference. All are at `RATE`.
     """
     if not accepted.any():
         return False
     seconds = by_second(leads)
-    sample = np.subtract(*block_extremes(seconds[:, ::3].reshape(len(leads), -1), RATE))
-    sample = sample[accepted[:, ::3]]
+    sample = np.subtract(*block_extremes((lead[::3].ravel() for lead in seconds), RATE))
+    sample = sample[accepted[:, ::3]]  # every third second is enough to rule most EEG out
     if not sample.size or (voltage := np.median(sample)) >= SUPPRESSED_UV:
         return False
     if voltage < IMPOSSIBLE_UV:
@@ -55,7 +56,7 @@ def doubts_gain(leads: Floats, accepted: Mask, electrodes: Floats) -> bool:
     has_alpha = power[8:13].sum() > ALPHA_SHARE * power[1:30].sum()
     if has_peak and has_alpha:
         return True
-    spreads = electrodes.std(axis=-1)
+    spreads = filtered_deviation(electrodes)
     spreads = spreads[spreads > 0]
     low, high = ROUGHLY_Z_SCORED_SD if has_alpha else Z_SCORED_SD
     near_one = (low < spreads) & (spreads < high)

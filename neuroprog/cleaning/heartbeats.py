@@ -9,7 +9,7 @@ from neuroprog.cleaning.reading import read_filtered
 from neuroprog.cleaning.trace import RATE
 from neuroprog.data.ecg import warn_of_unreadable_ecg
 from neuroprog.data.hours import MIN_SIGNAL_S, Window
-from neuroprog.dsp.events import TINY, around, likeness
+from neuroprog.dsp.events import TINY, around, known_median, likeness, quantiles
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 from neuroprog.runtime.errors import FileError
 
@@ -91,7 +91,7 @@ def find_heartbeats(qrs: Floats, start: float = 0) -> Heartbeats | None:
     upright = qrs if upward else -qrs
     peaks = peaks + around(upright, peaks, QRS_REACH, QRS_REACH).argmax(axis=-1) - QRS_REACH
     shapes = around(upright, peaks, SHAPE_REACH, SHAPE_REACH)
-    alike = likeness(shapes, np.median(shapes, axis=0)) > MIN_LIKENESS
+    alike = likeness(shapes, known_median(shapes.T)) > MIN_LIKENESS
     trusted = ndimage.uniform_filter1d(alike.astype(float), LOCAL_BEATS) >= MIN_NORMAL_SHARE
     times = start + (peaks + _between_samples(shapes)) / RATE
     beats = Heartbeats(times, trusted, alike & trusted)
@@ -106,7 +106,7 @@ def _outstanding_peaks(qrs: Floats) -> Integers:
     blocks = size[: len(size) // block * block].reshape(-1, block)
     tops, floors = (
         ndimage.median_filter(level, LOCAL_BLOCKS, mode="mirror")
-        for level in (blocks.max(axis=-1), np.quantile(blocks[:, ::4], 0.4, axis=-1))
+        for level in (blocks.max(axis=-1), *quantiles(blocks[:, ::4].T, np.array([0.4])))
     )
     least = np.where(tops > MIN_CONTRAST * floors, MIN_HEIGHT * tops, np.inf)  # in each block
     peaks: Integers = signal.find_peaks(size, least.min(), distance=INTERVALS_S[0] * RATE)[0]

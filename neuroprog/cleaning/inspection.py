@@ -1,7 +1,7 @@
 """The first step of cleaning: read a window, derive its leads, and find each second's defects."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
@@ -19,7 +19,6 @@ from neuroprog.cleaning.scalp import choose_leads
 from neuroprog.cleaning.trace import RATE
 from neuroprog.data.hours import Window
 from neuroprog.dsp.bipolar import Lead, bipolar
-from neuroprog.dsp.filters import fill_invalid
 from neuroprog.dsp.products import band_pass, decimate, remove_trend
 from neuroprog.runtime.arrays import Floats
 
@@ -57,13 +56,13 @@ def inspect(window: Window, within: Window, electrodes: Sequence[str]) -> Inspec
     margin = window.first - wide.first
     steps = find_steps(raw, window.rate)
     at_electrodes, resting = electrode_defects(
-        raw[:, margin:], replace(steps, held=steps.held[:, margin:]), window.rate, seconds
+        raw[:, margin:], steps.from_sample(margin), window.rate, seconds
     )
-    if steps.held.any():
+    if steps.held is not None:
         raw[steps.held] = np.nan  # to be interpolated, or the step to padding would ring for long
     working = (~np.any(list(at_electrodes.values()), axis=0)).sum(-1) >= MIN_ACCEPTED_S
     leads = choose_leads(electrodes, list(compress(electrodes, working)))
-    filtered = remove_trend(decimate(fill_invalid(raw), window.rate, RATE), RATE, WIDE_BAND[0])
+    filtered = remove_trend(decimate(raw, window.rate, RATE), RATE, WIDE_BAND[0])
     first = round(margin / window.rate * RATE)
     referential = _cut(filtered, first, seconds * RATE)
     if not leads:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from neuroprog.cleaning.trace import RATE, by_second
+from neuroprog.cleaning.trace import COARSE_RATE, COARSE_STEP, RATE, by_second
 from neuroprog.dsp.bipolar import LONGITUDINAL, POSITIONS, Lead, nearest_leads
 from neuroprog.dsp.events import TINY, around, known_median
 from neuroprog.runtime.arrays import Floats, Integers, Mask
@@ -102,13 +102,15 @@ class Scalp:
         return near & self.live & self.live[:, None]
 
     @cached_property
-    def covariances(self) -> Floats:
-        """Each second's (electrodes, electrodes) covariance in µV², stacked along the first axis.
+    def coarse(self) -> Floats:
+        """Every fourth sample of the signals, which is enough for slow waves."""
+        return np.ascontiguousarray(self.signals[:, ::COARSE_STEP])
 
-        Only every fourth sample is used, which is enough for slow waves.
-        """
-        seconds = np.ascontiguousarray(by_second(self.signals)[..., ::4].swapaxes(0, 1))
-        return np.asarray(seconds @ seconds.mT / seconds.shape[-1])
+    @cached_property
+    def covariances(self) -> Floats:
+        """The (seconds, electrodes, electrodes) covariance in µV² of the `coarse` signals."""
+        seconds = self.coarse.reshape(*self.good.shape, COARSE_RATE).swapaxes(0, 1)
+        return np.asarray(seconds @ (seconds / COARSE_RATE).mT)
 
     @cached_property
     def distances(self) -> Floats:

@@ -10,7 +10,8 @@ from neuroprog.dsp.events import block_sums
 from neuroprog.runtime.arrays import Floats, Mask
 
 RATE = 128  # Hz; the lowest power of two that still shows 60 Hz mains
-COARSE_STEP = 4  # samples
+COARSE_STEP = 4  # samples; a step of 1/32 s is fine enough for slow waves
+COARSE_RATE = RATE // COARSE_STEP
 
 Values = dict[str, float]  # feature values by name; a missing feature has no entry
 
@@ -35,7 +36,7 @@ class Trace:
 
     @cached_property
     def coarse(self) -> Floats:
-        """The mean of each `COARSE_STEP` samples of `signals`, which is enough for slow waves."""
+        """The mean of each `COARSE_STEP` samples of `signals`, as (leads, steps)."""
         return block_sums(self.signals, COARSE_STEP) / COARSE_STEP
 
     @cached_property

@@ -10,12 +10,11 @@ import numpy as np
 from scipy import ndimage, signal
 
 from neuroprog.cleaning.scalp import Scalp
-from neuroprog.cleaning.trace import RATE
+from neuroprog.cleaning.trace import COARSE_STEP, RATE
 from neuroprog.dsp.events import TINY, around, autocorrelation, block_sums, likeness, widen
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 
-# Samples in a step of the roughness's time course, and between those that it is made from.
-STEP, COARSE_STEP = 8, 4
+STEP = 8  # samples in a step of the roughness's time course
 STEPS_A_SECOND = RATE // STEP
 PERIODS_S = (1.5, 12.0)  # 40 to 5 breaths a minute
 MIN_REGULARITY = 0.2  # the autocorrelation at a lag of one breath
@@ -56,9 +55,8 @@ def ventilator_artefact(scalp: Scalp) -> Floats | None:
     laplacian = _laplacian(scalp)
     roughnesses, maps = np.linalg.eigh(laplacian)
     fine = maps[:, roughnesses >= np.median(roughnesses[roughnesses > 1e-3])].T
-    coarse = np.ascontiguousarray(scalp.signals[:, ::COARSE_STEP])
-    projection = _discharge_projection(coarse, fine, laplacian)
-    course, fine = _rough_share(projection @ coarse, fine), fine @ projection
+    projection = _discharge_projection(scalp.coarse, fine, laplacian)
+    course, fine = _rough_share(projection @ scalp.coarse, fine), fine @ projection
     for period in _periods(course):
         breaths = _on_time(course, period)
         if len(breaths) < max(MIN_BREATHS, MIN_ON_TIME * len(course) / period):

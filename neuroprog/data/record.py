@@ -34,7 +34,7 @@ from neuroprog.runtime.files import exists, fingerprint, names_in
 from neuroprog.runtime.messages import Problem, listed, quoted
 
 MAX_MICROVOLTS = 1e12  # a scaling that reaches beyond is damage, and would overflow float32
-BLOCK_BYTES = 1 << 20  # a block stays in the processor's cache while its channels are picked out
+BLOCK_BYTES = 1 << 19  # a block stays in the processor's cache while its channels are picked out
 
 _TEXT_BYTES = bytes(range(32, 127)) + b"\t\r\n"
 
@@ -77,10 +77,7 @@ class Record:
         Invalid samples are NaN, and so is the row for a column of None.
         """
         values = np.empty((len(columns), count), np.float32)
-        scaling = [
-            (0, np.nan) if at is None else (self.baselines[at], self.scales[at]) for at in columns
-        ]
-        baselines, scales = np.array(scaling, np.float32).reshape(-1, 2, 1).swapaxes(0, 1)
+        baselines, scales = self.baselines.astype(np.float32), self.scales.astype(np.float32)
         bits = (
             16 if self.matrix and self.matrix.dtype[1:] == "i2" else FORMAT_BITS[self.sample_format]
         )
@@ -90,16 +87,16 @@ class Record:
             block = self.read_digital(first + start, min(step, count - start))
             if block.dtype.kind == "f":
                 block = np.where(abs(block) < MAX_MICROVOLTS, block, invalid)
-            if bits == 32:  # float32 cannot tell the invalid value from its neighbours
-                block = np.where(block == invalid, np.nan, block)
-            part = values[:, start : start + step]
-            # Any column stands in for None, whose scale is NaN.
-            for row, column in zip(part, columns, strict=True):
-                row[:] = block[:, column or 0]
-            if bits < 32 and block.min(initial=0) <= invalid:
-                part[part == invalid] = np.nan
-            part -= baselines
-            part *= scales
+            has_invalid = block.min(initial=0) <= invalid
+            for row, column in zip(values[:, start : start + step], columns, strict=True):
+                if column is None:
+                    row[:] = np.nan
+                    continue
+                row[:] = block[:, column]
+                row -= baselines[column]
+                row *= scales[column]
+                if has_invalid:
+                    row[block[:, column] == invalid] = np.nan
         return values
 
     @retried

@@ -1,6 +1,7 @@
 """Array tools for detectors: sliding windows, masks, excerpts around events, and statistics."""
 
 import math
+from collections.abc import Iterable
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -66,6 +67,13 @@ def around(signals: Array, centres: Integers, before: int, after: int) -> Array:
     return cast(Array, signals.take(places, axis=-1, mode="clip"))
 
 
+def centred(values: Floats) -> Floats:
+    """Return the values minus their mean along the last axis. `mean` is slow on short rows."""
+    count = values.shape[-1]
+    means: Floats = values @ np.full((count, 1), 1 / count, values.dtype)
+    return values - means
+
+
 def likeness(shapes: Floats, template: Floats) -> Floats:
     """Return the cosine similarity of each of `shapes`, (..., samples), to the template."""
     energies = np.vecdot(shapes, shapes) * np.vecdot(template, template)
@@ -78,9 +86,8 @@ def autocorrelation(courses: Floats, lags: int) -> Floats:
 
     The mean is removed first. This is the biased estimate, which shrinks as the overlap does.
     """
-    centred = courses - courses.mean(axis=-1, keepdims=True)
     size = fft.next_fast_len(courses.shape[-1] + lags, real=True)
-    spectrum = fft.rfft(centred, size)
+    spectrum = fft.rfft(centred(courses), size)
     sums: Floats = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[..., :lags]
     return sums / (sums[..., :1] + TINY)
 
@@ -128,20 +135,23 @@ def _adder(blocks: int, size: int, dtype: np.dtype) -> Floats:
     return np.eye(blocks, dtype=dtype).repeat(size, axis=0)
 
 
-def block_extremes(signals: Floats, size: int) -> Floats:
+def block_extremes(rows: Iterable[Floats], size: int) -> Floats:
     """Return the maximum and the minimum of each run of `size` samples, as (2, rows, blocks).
 
-    `signals` is (rows, samples), and `size` must divide its length.
+    `size` must divide the rows' length. Rows that are computed one at a time, by a generator, are
+    still in the CPU's cache when they are read.
     """
-    found = np.empty((2, len(signals), signals.shape[-1] // size), signals.dtype)
-    starts = np.arange(0, signals.shape[-1], size)
-    for row, top, bottom in zip(signals, *found, strict=True):  # a single row fits the cache
+    tops, bottoms = [], []
+    for row in rows:
         if size > SHORT_BLOCK:
-            top[:], bottom[:] = np.maximum.reduceat(row, starts), np.minimum.reduceat(row, starts)
+            starts = np.arange(0, len(row), size)
+            tops.append(np.maximum.reduceat(row, starts))
+            bottoms.append(np.minimum.reduceat(row, starts))
         else:
             phases = row.reshape(-1, size).T.copy()
-            top[:], bottom[:] = phases.max(axis=0), phases.min(axis=0)
-    return found
+            tops.append(phases.max(axis=0))
+            bottoms.append(phases.min(axis=0))
+    return np.array([tops, bottoms])
 
 
 def best_correlations(templates: Floats, longer: Floats) -> Floats:
@@ -150,11 +160,12 @@ def best_correlations(templates: Floats, longer: Floats) -> Floats:
     Both arrays are (pairs, leads, samples). Each template slides along its row of `longer`.
     """
     length = templates.shape[-1]
-    templates, longer = (part - part.mean(-1, keepdims=True) for part in (templates, longer))
+    templates, longer = centred(templates), centred(longer)
     shifts = np.arange(longer.shape[-1] - length + 1)
     within = np.subtract.outer(np.arange(longer.shape[-1]), shifts)
     spans = ((within >= 0) & (within < length)).astype(np.float32)
-    products = sliding_window_view(templates.mT @ longer, length, axis=-1).trace(axis1=1, axis2=3)
-    variations = np.square(longer).sum(axis=1) @ spans - np.square(longer @ spans).sum(1) / length
-    energies = variations * np.square(templates).sum(axis=(1, 2))[:, None]
+    products = np.einsum("ptst->ps", sliding_window_view(templates.mT @ longer, length, axis=-1))
+    squares, sums = (np.einsum("pls,pls->ps", part, part) for part in (longer, longer @ spans))
+    variations = squares @ spans - sums / length
+    energies = variations * np.einsum("pls,pls->p", templates, templates)[:, None]
     return np.asarray(np.minimum((products / np.sqrt(np.maximum(energies, TINY))).max(axis=-1), 1))

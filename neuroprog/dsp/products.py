@@ -13,10 +13,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from neuroprog.dsp.filters import Band, butterworth_gain, end_levels, rate_ratio, resample_band
+from neuroprog.dsp.filters import (
+    Band,
+    butterworth_gain,
+    end_levels,
+    fill_invalid,
+    rate_ratio,
+    resample_band,
+)
 from neuroprog.runtime.arrays import Floats, Integers
 
-BATCH_SAMPLES = 1 << 17  # so that rows and their products stay in the processor's cache
+WINDOWS_AT_ONCE = 170  # so few stay in the processor's cache, and BLAS need not copy them
 OUTPUTS = 32  # of one block; BLAS is slow for fewer, and more would mostly multiply zeros
 MAX_OUTPUTS = 128
 KEPT_SHARE, STOPPED_SHARE = 0.477, 0.65  # of the new rate: at 128 Hz, up to 61 and from 83 Hz
@@ -38,14 +45,14 @@ class _Kernel(NamedTuple):
 def decimate(signals: Floats, rate: float, new_rate: float) -> Floats:
     """Resample (rows, samples) from `rate` to `new_rate` Hz. The input may be overwritten.
 
-    A higher rate, or an awkward ratio of rates, is left to `resample_band`.
+    NaN is interpolated. A higher rate, or an awkward ratio of rates, is left to `resample_band`.
     """
     ratio = rate_ratio(new_rate, rate)
     if ratio == 1:
-        return signals
+        return fill_invalid(signals)
     if ratio > 1 or ratio.numerator > MAX_OUTPUTS:
-        return resample_band(signals, rate, new_rate)
-    return _apply(_decimation(ratio.numerator, ratio.denominator), signals)
+        return resample_band(fill_invalid(signals), rate, new_rate)
+    return _apply(_decimation(ratio.numerator, ratio.denominator), signals, fill=True)
 
 
 def band_pass(signals: Floats, rate: float, band: Band) -> Floats:
@@ -85,29 +92,34 @@ def remove_trend(signals: Floats, rate: int, hertz: float) -> Floats:
     return rest
 
 
-def _apply(kernel: _Kernel, signals: Floats) -> Floats:
+def _apply(kernel: _Kernel, signals: Floats, *, fill: bool = False) -> Floats:
     """Filter (rows, samples) with the kernel, mirroring the ends, and return float32.
 
     BLAS cannot take overlapping windows as the rows of one matrix. So the windows are dealt into
-    `turns` sets that do not overlap, and each set is multiplied at once.
+    `turns` sets that do not overlap, and each set is multiplied at once. With `fill`, NaN is
+    interpolated on the way, while the rows are in the cache anyway.
     """
     matrix, step, reach, parts = kernel
     (width, outputs), (rows, samples) = matrix.shape, signals.shape
     turns, blocks = width // step, math.ceil(samples / width) + 1
+    # Short rows are multiplied in batches, and a long row in several cuts.
+    batch, cuts = min(max(WINDOWS_AT_ONCE // blocks, 1), rows), math.ceil(blocks / WINDOWS_AT_ONCE)
+    blocks += -blocks % cuts
     result = np.empty((rows, blocks, turns, outputs), np.float32)
-    batch = min(max(BATCH_SAMPLES // samples, 1), rows)
     flat = np.zeros((batch * blocks + 1) * width, np.float32)
     padded = flat[:-width].reshape(batch, -1)
     before, after = _mirrored(reach, samples)
     for row in range(0, rows, batch):
         source, target = signals[row : row + batch], result[row : row + batch]
+        if fill:
+            fill_invalid(source)
         pieces = [source[:, before], source, source[:, after]]
         np.concatenate(pieces, axis=1, out=padded[: len(source), : samples + 2 * reach])
         for turn in range(turns):
-            windows = flat[turn * step :][: len(source) * blocks * width].reshape(-1, width)
-            products = target.reshape(-1, turns, outputs)[:, turn]
+            windows = flat[turn * step :][: len(source) * blocks * width].reshape(cuts, -1, width)
+            products = target.reshape(cuts, -1, turns, outputs)[:, :, turn]
             for taps, columns in parts:
-                np.matmul(windows[:, taps], matrix[taps, columns], out=products[:, columns])
+                np.matmul(windows[..., taps], matrix[taps, columns], out=products[..., columns])
     return result.reshape(rows, -1)[:, : max(round(samples * outputs / step), 1)]
 
 

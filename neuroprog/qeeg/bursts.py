@@ -71,10 +71,10 @@ def find_bursts(trace: Trace, signals: Floats, background: Background) -> Bursts
                 and np.fmax.reduce(background.voltage[span][judged]) >= least_uv
                 and _has_phases(burst if judged.all() else burst.compress(judged, axis=-1))
             )
-    counted, seen = (np.append(0, mask.cumsum()) for mask in (background.judged, observed))
-    share = float((counted[stops] - counted[starts])[real].sum() / counted[-1])
+    counted, seen = (np.append(0, mask[::STEP].cumsum()) for mask in (background.judged, observed))
+    share = float((counted[stops // STEP] - counted[starts // STEP])[real].sum() / counted[-1])
     # Leave out bursts amid a train of discharges: their first discharges would look identical.
-    earlier, later = (np.maximum(starts - round(back * RATE), 0) for back in TRAIN_BEFORE_S)
+    earlier, later = (np.maximum(starts - round(back * RATE), 0) // STEP for back in TRAIN_BEFORE_S)
     new = real & beside[starts] & (counted[later] - counted[earlier] == seen[later] - seen[earlier])
     return Bursts(starts[new], stops[new], share)
 
@@ -131,7 +131,8 @@ def _amplitude_ratios(trace: Trace, background: Background) -> Floats:
     if counts.sum(axis=1).min() < MIN_RATIO_SHARE * counts.sum():
         return np.empty(0)
     both = counts.min(axis=0) >= MIN_RATIO_SHARE * counts.sum(axis=0)
-    energies = states @ (block_sums(np.square(trace.signals), STEP) * accepted).T
+    by_step = np.array([block_sums(np.square(lead), STEP) for lead in trace.signals])
+    energies = states @ (by_step * accepted).T
     active, quiet = energies[:, both] / counts[:, both]
     ratios: Floats = np.sqrt(active[quiet > 0] / quiet[quiet > 0])
     return ratios

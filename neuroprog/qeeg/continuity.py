@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 from scipy import ndimage
@@ -86,23 +87,26 @@ def read_background(
         for extremes in block_extremes(signals, STEP)
     )
     half, whole = round(MIN_SUPPRESSION_S * STEPS_A_SECOND), STEPS_A_SECOND
-    widths = (half, whole, min(SURE_SUPPRESSION_S * whole, tops.shape[-1]))
-    brief, second, _ = sizes = [_voltage(tops, bottoms, width) for width in widths]
+    voltage_over = cache(partial(_voltage, tops, bottoms))
+    brief, second = voltage_over(half), voltage_over(whole)
+    size_over = voltage_over
     if not peak_to_peak:
         peaks = np.maximum(tops, -bottoms)
-        sizes = [_voltage(peaks, np.zeros_like(peaks), width) for width in widths]
-    brief_low, second_low, long_low = (size < limit_uv for size in sizes)
+        size_over = cache(partial(_voltage, peaks, np.zeros_like(peaks)))
 
-    contrast = np.interp(len(tops), *DIP_CONTRASTS)
     # Amid discharges, the highest voltages are those of the few that were missed.
     amid_discharges = judged.sum() < (1 - AMID_DISCHARGES) * observed.sum()
     activity = 50 if amid_discharges else HIGH_PERCENTILE
-    is_dip = contrast * brief < _around(brief, activity)
-    if amid_discharges:
-        is_dip |= _around(sizes[0], GAPS_PERCENTILE) < QUIET_GAPS * limit_uv
-    dips = cover(brief_low & is_dip, half)
-    prevailing = second_low & (_around(sizes[1], PREVAILING_PERCENTILE) < limit_uv)
-    suppressed = dips | cover(long_low, widths[2]) | cover(prevailing, whole)
+    suppressed = np.zeros(tops.shape[-1], bool)
+    if (low := size_over(half) < limit_uv).any():
+        is_dip = np.interp(len(tops), *DIP_CONTRASTS) * brief < _around(brief, activity)
+        if amid_discharges:
+            is_dip |= _around(size_over(half), GAPS_PERCENTILE) < QUIET_GAPS * limit_uv
+        suppressed |= cover(low & is_dip, half)
+    if (low := size_over(whole) < limit_uv).any():
+        prevailing = _around(size_over(whole), PREVAILING_PERCENTILE) < limit_uv
+        long = min(SURE_SUPPRESSION_S * whole, tops.shape[-1])
+        suppressed |= cover(low & prevailing, whole) | cover(size_over(long) < limit_uv, long)
     # Normal voltage between runs of larger waves is the background, unless those dwarf it.
     spiked = np.zeros(len(judged), bool)
     spiked[(spikes * STEPS_A_SECOND).astype(int)] = True

@@ -1,4 +1,7 @@
-"""The detection of sharp discharges, and of the epochs in which they come periodically."""
+"""The detection of sharp discharges, and of the epochs in which they come periodically.
+
+Discharges are timed in the coarse steps of a trace, which last 1/32 s.
+"""
 
 import math
 import statistics
@@ -10,7 +13,7 @@ import numpy as np
 from scipy import signal
 
 from neuroprog.cleaning.scalp import mirror_images
-from neuroprog.cleaning.trace import COARSE_STEP, RATE, Trace, Values
+from neuroprog.cleaning.trace import COARSE_RATE, COARSE_STEP, RATE, Trace, Values
 from neuroprog.dsp.events import (
     TINY,
     around,
@@ -24,8 +27,6 @@ from neuroprog.dsp.products import smooth
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 
 EPOCH_S = 10  # a page of EEG
-STEP = COARSE_STEP  # samples; discharges are timed to 1/32 s
-STEPS_A_SECOND = RATE // STEP
 HALF_CHORD = 4  # samples; 62 ms in all, the tip of a sharp wave
 BLUNT_HALF_CHORD = 3  # steps; 190 ms in all, the tip of a triphasic wave
 SMOOTHING_S = 0.05  # the SD of a Gaussian, which joins a discharge's phases
@@ -146,7 +147,7 @@ def find_discharges(trace: Trace) -> Discharges:
 
 def _find(trace: Trace, sharpness: Floats) -> Discharges:
     """Return the discharges that one measure of sharpness, (leads, steps), shows."""
-    accepted = np.repeat(trace.accepted, STEPS_A_SECOND, axis=-1)
+    accepted = np.repeat(trace.accepted, COARSE_RATE, axis=-1)
     sharpness = sharpness * accepted
     length = len(trace.observed)
     edges = np.linspace(0, length, max(round(length / EPOCH_S), 1) + 1).round().astype(int)
@@ -164,7 +165,7 @@ def _find(trace: Trace, sharpness: Floats) -> Discharges:
     sides = np.array(mirror_images(trace.leads), int).reshape(-1, 2).T
 
     candidates: list[tuple[Integers, Train | None]] = []
-    places = np.searchsorted(peaks, edges * STEPS_A_SECOND).tolist()
+    places = np.searchsorted(peaks, edges * COARSE_RATE).tolist()
     for (first, last), (begin, end) in zip(pairwise(edges), pairwise(places), strict=True):
         strong = min(sorted(rises[begin:end].tolist())[-2:], default=0)
         comparable = begin + (rises[begin:end] >= COMPARABLE_SHARE * strong).nonzero()[0]
@@ -225,7 +226,7 @@ def _median(few: Floats) -> float:
 
 def _times(peaks: Integers) -> Floats:
     """Return the times in seconds of the middles of those steps."""
-    return (peaks + 0.5) / STEPS_A_SECOND
+    return (peaks + 0.5) / COARSE_RATE
 
 
 def _sharpness(signals: Floats) -> Floats:
@@ -233,16 +234,16 @@ def _sharpness(signals: Floats) -> Floats:
 
     The slope would not do: large rhythmic delta is as steep as a discharge, but not as pointed.
     """
-    steps = np.empty((len(signals), signals.shape[-1] // STEP), np.float32)
+    steps = np.empty((len(signals), signals.shape[-1] // COARSE_STEP), np.float32)
     bend, reach = np.empty(signals.shape[-1], np.float32), HALF_CHORD
     for samples, row in zip(signals, steps, strict=True):  # one lead fits in the CPU's cache
         bend[:reach], bend[reach:] = samples[0], samples[:-reach]
         bend[:-reach] += samples[reach:]
         bend[-reach:] += samples[-1]
         bend -= 2 * samples
-        row[:] = block_sums(np.abs(bend, out=bend), STEP)
-    steps /= 2 * STEP
-    return smooth(steps, SMOOTHING_S * STEPS_A_SECOND)
+        row[:] = block_sums(np.abs(bend, out=bend), COARSE_STEP)
+    steps /= 2 * COARSE_STEP
+    return smooth(steps, SMOOTHING_S * COARSE_RATE)
 
 
 def _blunt_sharpness(coarse: Floats) -> Floats | None:
@@ -253,14 +254,14 @@ def _blunt_sharpness(coarse: Floats) -> Floats | None:
     bends[:, reach:-reach] -= 2 * coarse[:, reach:-reach]
     np.abs(bends, out=bends)
     bends /= 2
-    overall = smooth(bends.mean(axis=0, keepdims=True), SMOOTHING_S * STEPS_A_SECOND)
+    overall = smooth(bends.mean(axis=0, keepdims=True), SMOOTHING_S * COARSE_RATE)
     low, high = np.quantile(overall, [BACKGROUND_QUANTILE, PEAK_QUANTILE])
-    starts, stops = runs(overall[0] > math.sqrt(low * high))
-    lengths = (stops - starts) / STEPS_A_SECOND
-    are_bursts = lengths @ (lengths > BLUNT_BURST_S) > BLUNT_BURST_SHARE * lengths.sum()
-    if high <= BLUNT_CONTRAST * low or are_bursts:
+    if high <= BLUNT_CONTRAST * low:
         return None
-    return smooth(bends, SMOOTHING_S * STEPS_A_SECOND)
+    starts, stops = runs(overall[0] > math.sqrt(low * high))
+    lengths = (stops - starts) / COARSE_RATE
+    are_bursts = lengths @ (lengths > BLUNT_BURST_S) > BLUNT_BURST_SHARE * lengths.sum()
+    return None if are_bursts else smooth(bends, SMOOTHING_S * COARSE_RATE)
 
 
 def _muscle(trace: Trace, epochs: list[Integers]) -> Mask:
@@ -284,7 +285,7 @@ def _muscle_scores(trace: Trace, epochs: list[Integers]) -> Floats:
     if not (judged := np.flatnonzero(counts >= MIN_IN_EPOCH)).size:
         return scores
     lag, reach = 6, HALF_CHORD  # samples; `lag` allows for the inexact timing of a peak
-    centres = np.concatenate([epochs[place] for place in judged]) * STEP + STEP // 2
+    centres = np.concatenate([epochs[place] for place in judged]) * COARSE_STEP + COARSE_STEP // 2
     counts = counts[judged]
     firsts = counts.cumsum() - counts
     kept = np.logical_and.reduceat(trace.accepted[:, centres // RATE], firsts, axis=-1)
@@ -310,10 +311,10 @@ def _contrasts(sharpness: Floats, accepted: Mask, edges: Integers) -> tuple[Floa
     The score is a mean of the leads, weighted towards those with the highest peaks in that epoch.
     `edges` are the epochs' bounds in seconds.
     """
-    lengths = np.diff(edges) * STEPS_A_SECOND
-    known = np.add.reduceat(accepted, edges[:-1], axis=-1, dtype=int) * STEPS_A_SECOND
+    lengths = np.diff(edges) * COARSE_RATE
+    known = np.add.reduceat(accepted, edges[:-1], axis=-1, dtype=int) * COARSE_RATE
     ordered = sharpness.copy()
-    for first, last in pairwise(edges * STEPS_A_SECOND):
+    for first, last in pairwise(edges * COARSE_RATE):
         ordered[:, first:last].sort()  # rejected steps are zero, and sort first
     low, high = (
         np.take_along_axis(ordered, lengths.cumsum() - 1 - (known * (1 - share)).astype(int), -1)
@@ -332,17 +333,15 @@ def _peaks(score: Floats, observed: Mask) -> tuple[Integers, Floats, Mask]:
 
     A rise is measured from the higher flank. Peaks within 0.5 s of unobserved time are dropped.
     """
-    flank = round(FLANK_S * STEPS_A_SECOND)
-    peaks, _ = signal.find_peaks(
-        score, distance=MIN_INTERVAL_S * STEPS_A_SECOND, plateau_size=(1, 2)
-    )
-    peaks = peaks[~widen(np.repeat(~observed, STEPS_A_SECOND), flank, flank)[peaks]]
+    flank = round(FLANK_S * COARSE_RATE)
+    peaks, _ = signal.find_peaks(score, distance=MIN_INTERVAL_S * COARSE_RATE, plateau_size=(1, 2))
+    peaks = peaks[~widen(np.repeat(~observed, COARSE_RATE), flank, flank)[peaks]]
     rises = signal.peak_prominences(score, peaks, 2 * flank + 1)[0]
     reach = np.full(len(peaks), 2 * flank)
     bases = np.maximum(peaks - reach, 0), np.minimum(peaks + reach, len(score) - 1)
     heights = np.maximum(score[peaks] - 1, rises)  # above the background
     widths = signal.peak_widths(score, peaks, prominence_data=(heights, *bases))[0]
-    return peaks, rises, widths <= MAX_WIDTH_S * STEPS_A_SECOND
+    return peaks, rises, widths <= MAX_WIDTH_S * COARSE_RATE
 
 
 def _side(added: Floats, sharpness: Floats, sides: Integers) -> float:

@@ -5,15 +5,16 @@ then judged on what lies between them.
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, ndimage, signal
+from scipy import fft, linalg, ndimage
 from scipy.linalg import blas
 
 from neuroprog.cleaning.clean import CleaningSettings
 from neuroprog.cleaning.trace import RATE, Trace
-from neuroprog.dsp.events import TINY, around, runs, widen
+from neuroprog.dsp.events import TINY, around, known_median, runs, widen
 from neuroprog.qeeg.bursts import Bursts, find_bursts
 from neuroprog.qeeg.continuity import Background, read_background
 from neuroprog.qeeg.discharges import MIN_DISCHARGES, Discharges, find_discharges
@@ -128,10 +129,10 @@ def between_discharges(trace: Trace, discharges: Discharges) -> tuple[Floats, Ma
     if len(centres) < MIN_DISCHARGES:  # the average of so few would hold much background
         return trace.signals, skipped
     subtracted = _without_train(trace.signals, centres)
-    slopes = np.diff(trace.signals, prepend=np.float32(0))
-    sizes = np.abs(slopes, out=slopes).mean(axis=0), np.abs(subtracted).mean(axis=0)
+    slopes = (np.ediff1d(lead, to_begin=lead[0]) for lead in trace.signals)
     beside = widen(skipped, before, before)
-    for size in sizes:  # the first spikes of a polyspike, and an unusually long slow wave
+    for leads in (slopes, subtracted):  # a polyspike's first spikes, and a very long slow wave
+        size = reduce(np.add, map(np.abs, leads))
         skipped |= beside & widen(size > LEFTOVER_TIMES * np.median(size[~skipped]), 2, 2)
     return _levelled(trace.signals, subtracted, skipped, centres), skipped
 
@@ -153,7 +154,8 @@ def _levelled(signals: Floats, subtracted: Floats, skipped: Mask, centres: Integ
     within = np.arange(lengths.sum()) - firsts.repeat(lengths)
     samples = starts.repeat(lengths) + within
     ramp = ((2 * within + 1) / lengths.repeat(lengths) - 1).astype(np.float32)
-    sizes = np.median(np.ptp(around(signals, centres, RATE // 8, RATE // 3), axis=-1), axis=-1)
+    nearby = centres + np.arange(-(RATE // 8), RATE // 3 + 1)[:, None]
+    sizes = known_median(np.ptp(signals.take(nearby, axis=-1, mode="clip"), axis=1))
     most = TAIL_SHARE * sizes[:, None]
 
     def by_gap(values: Floats) -> Floats:
@@ -199,10 +201,8 @@ def _without_train(signals: Floats, centres: Integers) -> Floats:
     tips -= tips.mean(axis=-1, keepdims=True)
     average = tips.mean(axis=1)
     sizes = np.einsum("les,ls->e", tips, average) / (np.square(average).sum() + TINY)
-    lags = np.abs(centres[:, None] - centres).ravel()
-    both_ways = np.bincount(lags, np.outer(sizes, sizes).ravel(), 2 * reach + 1)
-    overlaps = both_ways[: 2 * reach + 1] / 2
-    overlaps[0] = both_ways[0] * (1 + RIDGE) + TINY
+    overlaps = _overlaps(centres, sizes, 2 * reach + 1)
+    overlaps[0] += RIDGE * overlaps[0] + TINY
     # With time along the rows, the samples around a discharge lie together.
     padded = np.zeros((signals.shape[-1] + 2 * reach, len(signals)), np.float32)
     padded[reach:-reach] = signals.T
@@ -217,16 +217,27 @@ def _without_train(signals: Floats, centres: Integers) -> Floats:
     return np.ascontiguousarray(padded[reach:-reach].T)
 
 
+def _overlaps(centres: Integers, sizes: Floats, lags: int) -> Floats:
+    """Return the autocorrelation, at the first `lags`, of spikes of those sizes at `centres`."""
+    sums = np.zeros(lags)
+    for later in range(len(centres)):
+        apart = centres[later:] - centres[: len(centres) - later]
+        if apart.min() >= lags:
+            break
+        sums += np.bincount(apart, sizes[later:] * sizes[: len(apart)], lags)[:lags]
+    return sums
+
+
 def _solve_toeplitz(first: Floats, sums: Floats) -> Floats:
     """Return each row of `sums` times the inverse of a symmetric Toeplitz matrix.
 
     `first` is the first column of that inverse, from which the formula of Gohberg and Semencul
     gives the rest. Solving for each row would take ten times as long.
     """
-    count, solved = len(first), np.zeros(sums.shape)
-    for sign, column in ((1, first), (-1, np.append(0, first[:0:-1]))):
-        once = signal.fftconvolve(sums.astype(float), column[None, ::-1], axes=1)[:, count - 1 :]
-        solved += sign * signal.fftconvolve(once, column[None], axes=1)[:, :count]
+    count, size = len(first), fft.next_fast_len(2 * len(first), real=True)
+    columns = fft.rfft([first, np.append(0, first[:0:-1])], size)[:, None]
+    once = fft.irfft(fft.rfft(sums.astype(float), size) * columns.conj(), size)[..., :count]
+    solved = fft.irfft(np.subtract(*(fft.rfft(once, size) * columns)), size)[:, :count]
     return np.asarray(solved / first[0], np.float32)
 
 

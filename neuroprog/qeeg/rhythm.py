@@ -6,16 +6,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from neuroprog.cleaning.trace import COARSE_STEP, RATE, Trace, Values
-from neuroprog.dsp.events import TINY, sliding
+from neuroprog.cleaning.trace import COARSE_RATE, Trace, Values
+from neuroprog.dsp.events import TINY, centred, sliding
 from neuroprog.qeeg.discharges import FIELD_LEADS
 from neuroprog.runtime.arrays import Floats, Mask
 
-STEP = COARSE_STEP
-STEPS_A_SECOND = RATE // STEP
 SPAN_S, HOP_S = 6, 2  # a span holds six cycles at 1 Hz
-PERIODS = np.arange(STEPS_A_SECOND // 4, 3 * STEPS_A_SECOND // 2 + 1)  # in steps: 4 to 0.67 Hz
-SPAN = SPAN_S * STEPS_A_SECOND
+PERIODS = np.arange(COARSE_RATE // 4, 3 * COARSE_RATE // 2 + 1)  # in steps: 4 to 0.67 Hz
+SPAN = SPAN_S * COARSE_RATE
 PADDED = SPAN + 2 * PERIODS[-1]  # so that no lag wraps around
 LEADS_AT_ONCE = 3  # the spectra of so many fit in the CPU's cache
 MIN_RHYTHMICITY = 0.37  # a sine wave has 1
@@ -56,7 +54,7 @@ def find_rhythmic_delta(trace: Trace, wanted: Mask) -> Floats:
     best = scores.argmax(axis=-1)
     hertz = np.full(len(trace.observed), np.nan)
     for span in np.flatnonzero(scores.max(axis=-1) >= MIN_RHYTHMICITY):
-        hertz[span * HOP_S : span * HOP_S + SPAN_S] = STEPS_A_SECOND / PERIODS[best[span]]
+        hertz[span * HOP_S : span * HOP_S + SPAN_S] = COARSE_RATE / PERIODS[best[span]]
     return hertz
 
 
@@ -65,11 +63,11 @@ def _prominences(trace: Trace) -> Floats:
 
     The ratio is the geometric mean over the three leads in which it is highest.
     """
-    size = 4 * STEPS_A_SECOND
-    accepted = trace.coarse * trace.accepted.repeat(STEPS_A_SECOND, axis=-1)
+    size = 4 * COARSE_RATE
+    accepted = trace.coarse * trace.accepted.repeat(COARSE_RATE, axis=-1)
     frames = sliding_window_view(accepted, size, axis=-1)[:, :: size // 3]
     power = np.square(np.abs(fft.rfft(frames * np.hanning(size).astype(np.float32)))).mean(axis=1)
-    bins, hertz = fft.rfftfreq(size, 1 / STEPS_A_SECOND), STEPS_A_SECOND / PERIODS
+    bins, hertz = fft.rfftfreq(size, 1 / COARSE_RATE), COARSE_RATE / PERIODS
     places = np.maximum(hertz / BESIDE, 0.6), hertz, hertz * BESIDE  # the high-pass bends below 0.6
     levels = np.log(power + TINY)
     below, at, above = (np.array([np.interp(each, bins, row) for row in levels]) for each in places)
@@ -80,7 +78,7 @@ def _prominences(trace: Trace) -> Floats:
 
 def _rhythmicity(trace: Trace, wanted: Mask) -> Floats:
     """Return the (spans, PERIODS) scores, each the mean of the three leads that score highest."""
-    spans = sliding_window_view(trace.coarse, SPAN, axis=-1)[:, :: HOP_S * STEPS_A_SECOND]
+    spans = sliding_window_view(trace.coarse, SPAN, axis=-1)[:, :: HOP_S * COARSE_RATE]
     large = np.vecdot(spans, spans) > SPAN * MIN_RMS_UV**2
     usable = sliding(np.logical_and, trace.accepted, SPAN_S)[:, ::HOP_S] & large
     usable &= sliding(np.logical_or, wanted, SPAN_S)[::HOP_S]
@@ -94,7 +92,7 @@ def _rhythmicity(trace: Trace, wanted: Mask) -> Floats:
 
 def _span_rhythmicity(spans: Floats) -> Floats:
     """Return the (spans, PERIODS) scores of signals with shape (spans, steps)."""
-    spectra = fft.rfft(spans - spans @ np.full((SPAN, 1), 1 / SPAN, np.float32), PADDED)
+    spectra = fft.rfft(centred(spans), PADDED)
     sums = _weights() @ np.square(np.abs(spectra)).T
     sums /= sums[len(PERIODS)] + TINY
     scores, early = sums[: len(PERIODS)], sums[len(PERIODS) :]

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from neuroprog.cleaning.trace import COARSE_STEP, RATE, Trace
-from neuroprog.dsp.events import TINY, runs
+from neuroprog.cleaning.trace import COARSE_RATE, RATE, Trace
+from neuroprog.dsp.events import TINY, centred, runs
 from neuroprog.qeeg.discharges import FIELD_LEADS
 from neuroprog.qeeg.spectrum import HOP_S, SEGMENT_S, SPECTRUM_HZ, STEP_HZ, Spectra
 from neuroprog.runtime.arrays import Floats, Integers, Mask
@@ -22,7 +22,6 @@ EVOLUTION_HZ = 1  # two changes of 0.5 Hz in one direction
 EVOLUTION_TIMES = 1.3  # so that a wandering theta or alpha rhythm does not count
 SLOWEST_EVOLVED_HZ = 2  # an evolving rhythm has been at least this fast
 
-SPAN_S = SEGMENT_S
 HERTZ = np.geomspace(1.4, 9, 34)  # the rhythms that are looked for
 PEAK_WITHIN = 0.14  # a rhythm's peak spans this share of its frequency to either side,
 SURROUNDINGS = (0.45, 1.65)  # and is compared with this range, which reaches any subharmonic
@@ -63,7 +62,8 @@ def find_seizures(trace: Trace, spectra: Spectra, discharges: Floats) -> Mask:
         spans = np.arange(first, last + 1)
         known = spans[~np.isnan(hertz[spans])]
         course = ndimage.median_filter(np.interp(spans, known, hertz[known]), 3, mode="nearest")
-        if course.max() <= SLOWEST_EVOLVED_HZ:
+        may_evolve = course.max() > SLOWEST_EVOLVED_HZ and np.ptp(course) >= EVOLUTION_HZ
+        if not (may_evolve or course.max() > SEIZURE_HZ):
             continue
         depths = _modulations(trace, known, leads[known], hertz[known])
         sharp = ndimage.median_filter(np.interp(spans, known, depths), 5) >= MIN_MODULATION
@@ -73,7 +73,7 @@ def find_seizures(trace: Trace, spectra: Spectra, discharges: Floats) -> Mask:
             counts[start:stop] |= _evolves(course[start:stop])
         for start, stop in zip(*runs(counts), strict=True):
             if _lasts(start, stop):
-                seizure[(first + start) * HOP_S : (first + stop - 1) * HOP_S + SPAN_S] = True
+                seizure[(first + start) * HOP_S : (first + stop - 1) * HOP_S + SEGMENT_S] = True
     return seizure & trace.observed
 
 
@@ -102,12 +102,12 @@ def _weights() -> tuple[Floats, ...]:
 
     The sums are mean squares in µV², of the signal as `Trace.coarse` has it.
     """
-    bins, hertz = SPECTRUM_HZ[SPECTRUM_HZ <= RATE / COARSE_STEP / 2], HERTZ[:, None]
+    bins, hertz = SPECTRUM_HZ[SPECTRUM_HZ <= COARSE_RATE / 2], HERTZ[:, None]
     reach = np.maximum(PEAK_WITHIN * hertz, STEP_HZ)
     peaks = np.clip((reach - np.abs(bins - hertz)) / STEP_HZ + 0.5, 0, 1)
     around = (bins >= SURROUNDINGS[0] * hertz) & (bins <= SURROUNDINGS[1] * hertz + 1)
     tilt = (bins / hertz) ** TILT  # slow waves are larger, and would else be a peak by themselves
-    scale = STEP_HZ * tilt * np.sinc(bins * COARSE_STEP / RATE) ** 2
+    scale = STEP_HZ * tilt * np.sinc(bins / COARSE_RATE) ** 2
     return tuple((each * scale).astype(np.float32) for each in (peaks, around))
 
 
@@ -130,15 +130,15 @@ def _modulations(trace: Trace, spans: Integers, leads: Integers, hertz: Floats) 
     A discharge is sharp once in each cycle. A smooth wave bends alike at its crest and its trough.
     The depth is zero if the rhythm is only a harmonic of slower discharges.
     """
-    size = SPAN_S * RATE
+    size = SEGMENT_S * RATE
     every_span = sliding_window_view(trace.signals, size, axis=-1)[:, :: HOP_S * RATE]
     signals = every_span[leads, spans[:, None]]
     bends = signals[..., 4:] + signals[..., :-4] - 2 * signals[..., 2:-2]
     sharpness = np.abs(bends, out=bends).sum(axis=1)
     bins = fft.rfftfreq(2 * size, 1 / RATE)
     bins = bins[bins < (1 + PEAK_WITHIN) * HERTZ[-1]]
-    centred = sharpness - sharpness.mean(axis=-1, keepdims=True)
-    spectra, ratios = np.abs(fft.rfft(centred, 2 * size)[:, : len(bins)]), bins / hertz[:, None]
+    spectra = np.abs(fft.rfft(centred(sharpness), 2 * size)[:, : len(bins)])
+    ratios = bins / hertz[:, None]
     depths = (spectra * (np.abs(ratios - 1) < PEAK_WITHIN)).max(axis=-1)
     is_harmonic = (spectra * ((ratios > 0.15) & (ratios < 0.7))).max(axis=-1) > depths
     return np.where(is_harmonic, 0, depths / (sharpness.sum(axis=-1) + TINY))

@@ -26,11 +26,8 @@ def amplitude_features(trace: Trace) -> Values:
 
     Each is the median over the leads, which one bad electrode cannot move.
     """
-    epochs = by_second(trace.signals)
-    squares = np.square(epochs)
-    samples = trace.accepted.sum(axis=-1) * RATE
-    power = np.vecdot(epochs, epochs).sum(axis=-1, where=trace.accepted) / samples
-    fourth_moment = np.vecdot(squares, squares).sum(axis=-1, where=trace.accepted) / samples
+    sums = np.stack([_power_sums(lead) for lead in by_second(trace.signals)], axis=1)
+    power, fourth_moment = np.mean(sums, axis=-1, dtype=float, where=trace.accepted) / RATE
     lower, upper = _aeeg_margins(trace)
     return {
         "rms_uv": float(np.median(np.sqrt(power))),
@@ -50,9 +47,8 @@ def complexity_features(trace: Trace, density: Floats) -> Values:
     power, second, fourth = (float(density @ SPECTRUM_HZ**order) for order in (0, 2, 4))
     epochs = by_second(trace.signals)
     within = np.append(np.full(RATE - 1, RATE / (RATE - 1)), 0).astype(np.float32)
-    lengths = np.array(
-        [np.abs(np.diff(row, append=row[-1:])).reshape(-1, RATE) @ within for row in trace.signals]
-    )
+    changes = (np.ediff1d(lead, to_end=np.float32(0)) for lead in trace.signals)
+    lengths = np.array([np.abs(each).reshape(-1, RATE) @ within for each in changes])
     by_lead = np.mean(lengths, axis=-1, where=trace.accepted)
     return {
         "hjorth_mobility_hz": math.sqrt(second / power),
@@ -77,6 +73,11 @@ def permutation_entropy(epochs: Floats) -> float:
     counts = np.array([np.count_nonzero(patterns == code) for code in ORDERS])
     shares = counts / counts.sum()
     return float(special.entr(shares).sum() / math.log(6))
+
+
+def _power_sums(epochs: Floats) -> Floats:
+    """Return the (2, epochs) sums of the squares and of the fourth powers of (epochs, samples)."""
+    return np.array([np.vecdot(each, each) for each in (epochs, np.square(epochs))])
 
 
 def _aeeg_margins(trace: Trace) -> Floats:

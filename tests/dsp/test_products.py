@@ -25,6 +25,13 @@ def test_decimation_keeps_the_eeg_and_the_mains_whatever_the_offset(rate):
     assert np.abs(found - waves(128))[INNER].max() < 8 * TOLERANCE  # for each of 8 waves
 
 
+@pytest.mark.parametrize("rate", [100, 128, 500, 499.7])
+def test_decimation_bridges_invalid_samples(rate):
+    slow = waves(rate, hertz=[0.2])
+    slow[1, round(20 * rate) : round(20.1 * rate)] = np.nan
+    assert np.abs(decimate(slow, rate, 128) - waves(128, hertz=[0.2]))[INNER].max() < TOLERANCE
+
+
 @pytest.mark.parametrize("rate", [250, 500, 2048])
 def test_harmonics_of_the_mains_do_not_fold_into_the_eeg(rate):
     hum = 1000 * waves(rate, hertz=[each for each in (100, 120, 150, 180) if each < rate / 2])

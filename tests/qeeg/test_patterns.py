@@ -87,6 +87,17 @@ def test_periodic_discharges_give_their_rate(rate, background):
     assert found["discharge_synchrony"] > 0.6
 
 
+@pytest.mark.parametrize("period", [10, 30])
+def test_blunt_discharges_are_found_though_bursts_interrupt_them(period):
+    offsets = (clock(120) - np.arange(0.5, 120)[:, None]) / 0.06
+    triphasic = ((1 - offsets**2) * np.exp(-(offsets**2) / 2)).sum(axis=0)
+    field = np.random.default_rng(5).permutation(np.linspace(-60, 60, 19))
+    background = noise(120, 5, band=(6, 25)) + burst_suppression(120, period, 3)
+    found = features_of(background + np.outer(field, triphasic))
+    assert found["periodic_share"] > 0.9
+    assert found["periodic_hz"] == pytest.approx(1, abs=0.1)
+
+
 def test_sporadic_focal_discharges_are_neither_periodic_nor_synchronous():
     moments = np.cumsum([1, 4, 0.8, 6, 2, 9, 1.2, 5, 0.7, 11, 3, 8])
     found = features_of(noise(60, 5) + sharp_waves(60, moments, at=("T3", "C3")))
