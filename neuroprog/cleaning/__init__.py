@@ -9,6 +9,7 @@ Choose the leads                          scalp.py
 Find the defects of each second           defects.py
 Find the heartbeats                       heartbeats.py
 Find the artefacts                        artefacts.py, with cardiac.py, contacts.py, ventilator.py
+Doubt a voltage that may be a wrong gain  gain.py
 Put the clean trace together              clean.py, trace.py
 Judge whether a backbone has read EEG     screening.py
 """

@@ -137,11 +137,11 @@ def with_date(date: str, time: str) -> str:
     if fraction := re.fullmatch(r"0[.,](\d{4,})(?:e0)?", time):  # a spreadsheet's part of a day
         time = str(timedelta(seconds=round(float(f"0.{fraction[1]}") * 86_400)))
     time = _NO_DATE.sub("", time)
-    if not _TIME_OF_DAY.fullmatch(_with_separators(time)):
+    if not _TIME_OF_DAY.fullmatch(time_of_day := _with_separators(time)):
         return time
     if re.fullmatch(r"[3-6]\d{4}", date, re.ASCII):
         date = f"{SERIAL_ZERO + timedelta(days=int(date)):%Y-%m-%d}"
-    return f"{re.sub(r'[ T]0?0:00(:00)?$', '', date)} {_with_separators(time)}"
+    return f"{re.sub(r'[ T]0?0:00(:00)?$', '', date)} {time_of_day}"
 
 
 def month_named(word: str) -> int | None:

@@ -13,7 +13,7 @@ from scipy.optimize import minimize, minimize_scalar
 from scipy.special import logit
 
 from neuroprog.data.hours import LAST_HORIZON
-from neuroprog.runtime.arrays import Floats
+from neuroprog.runtime.arrays import Floats, Mask
 from neuroprog.runtime.settings import Settings
 from neuroprog.training.linear import fit_logistic, log_loss
 
@@ -56,12 +56,10 @@ class Calibration(Settings):
         the patients are few. Its penalty on a large shift grows only linearly, since a hospital's
         scores may be far too high or too low. Without both outcomes nothing changes.
         """
-        weights = patient_weights(log_odds)
-        present = weights > 0
-        outcomes = np.broadcast_to(poor[:, None], log_odds.shape)[present]
+        present, outcomes, weights = _estimated(log_odds, poor)
         if len(set(outcomes)) < 2:
             return self
-        linear, weights = self._linear(log_odds, hours)[present], weights[present]
+        linear = self._linear(log_odds, hours)[present]
         centre = float(np.average(linear, weights=weights))
 
         def objective(parameters: Floats) -> float:
@@ -96,10 +94,8 @@ def fit_calibration(log_odds: Floats, poor: Floats, hours: Floats | None = None)
     both outcomes, the default calibration is returned. With `hours`, which has the hour at which
     the EEG behind each score ends, the scale may depend on that hour.
     """
-    weights = patient_weights(log_odds)
-    present = weights > 0
-    outcomes = np.broadcast_to(poor[:, None], log_odds.shape)[present]
-    values, weights = log_odds[present], weights[present]
+    present, outcomes, weights = _estimated(log_odds, poor)
+    values = log_odds[present]
     poor_count, good_count = weights @ outcomes, weights @ (1 - outcomes)
     if not (poor_count and good_count):
         return Calibration()
@@ -145,6 +141,13 @@ def _with_growth(
 
     growth = float(minimize_scalar(objective, bounds=(-5, 5)).x)
     return replace(one_scale, growth=growth, usual_lateness=usual, neutral=neutral)
+
+
+def _estimated(log_odds: Floats, poor: Floats) -> tuple[Mask, Floats, Floats]:
+    """Return which (patients, horizons) have an estimate, and the outcome and weight of each."""
+    present = ~np.isnan(log_odds)
+    outcomes = np.broadcast_to(poor[:, None], log_odds.shape)
+    return present, outcomes[present], patient_weights(log_odds)[present]
 
 
 def _bounded(linear: Floats) -> Floats:
