@@ -1,4 +1,5 @@
 PYTHON ?= python3
+PIP_FLAGS ?= --quiet
 BIN := .venv/bin
 
 .PHONY: install demo smoke test bench
@@ -35,9 +36,9 @@ bench: .venv/installed-dev
 
 .venv/installed: requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -r requirements.txt -e .
+	$(BIN)/pip install $(PIP_FLAGS) -r requirements.txt -e .
 	touch $@
 
 .venv/installed-dev: .venv/installed requirements-dev.txt
-	$(BIN)/pip install --quiet -r requirements-dev.txt
+	$(BIN)/pip install $(PIP_FLAGS) -r requirements-dev.txt
 	touch $@

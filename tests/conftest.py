@@ -7,6 +7,7 @@ from hypothesis import settings
 import neuroprog
 from neuroprog.backbones import registry
 from neuroprog.cli import main
+from neuroprog.runtime.files import write_bytes
 from tests.cohorts import TINY_STFT3D, planted_cohort, write_patient
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -27,6 +28,16 @@ def _own_environment(monkeypatch):
     monkeypatch.setattr(registry, "_BACKBONES", dict(registry._BACKBONES))
     for name in ("NEUROPROG_CACHE", "NEUROPROG_RECIPE", "NEUROPROG_SCHEDULER"):
         monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture(autouse=True)
+def _blank_learning_curves(monkeypatch):
+    """Drawing them takes a third of a tiny training. `small_model` has the real picture."""
+    monkeypatch.setattr("neuroprog.fitting.curves._draw", _write_blank)
+
+
+def _write_blank(_, path):
+    write_bytes(path, b"")
 
 
 @pytest.fixture

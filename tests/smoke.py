@@ -9,6 +9,8 @@ import re
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import neuroprog
@@ -23,7 +25,8 @@ OUTPUT = r"Patient: {}\nOutcome: (Good|Poor)\nOutcome Probability: ([01]\.\d+)\n
 def script(name, *arguments, recipe=""):
     """Run one of the scripts as the organisers do, and return what it prints."""
     command = [sys.executable, ROOT / name, *arguments]
-    environment = os.environ | {"NEUROPROG_RECIPE": str(recipe)}
+    # The recipes run side by side, so each keeps to one thread.
+    environment = os.environ | {"NEUROPROG_RECIPE": str(recipe), "OMP_NUM_THREADS": "1"}
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, f"{name} failed:\n{done.stderr}"
     return done.stdout
@@ -40,7 +43,8 @@ def probabilities(outputs, patients):
     return found
 
 
-def check(recipe, data, patients, folder):
+def check(data, patients, recipe):
+    folder = data.with_name(recipe.replace(":", "-"))
     folder.mkdir()
     (folder / "smoke.toml").write_text(f'base = "{recipe}"\n{FEWER_STEPS}')
     model, outputs, horizons = (folder / name for name in ("model", "outputs", "horizons"))
@@ -65,8 +69,8 @@ def main():
         patients = neuroprog.simulate_cohort(data, PATIENTS, 1, seconds=30, every=12, rate=100)
         for record in (data / WITHOUT_EEG).glob("*_EEG.*"):
             record.unlink()
-        for number, recipe in enumerate(RECIPES):
-            check(recipe, data, patients, Path(scratch, str(number)))
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(partial(check, data, patients), RECIPES))
     print("The smoke test passed. Its patients are simulated, so the scores mean nothing.")
 
 

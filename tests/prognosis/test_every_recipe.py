@@ -22,7 +22,10 @@ from tests.stored_rows import arrays_in, patients_found
 
 SHORT = {"training.steps": 50, "training.epochs": 2, "training.batch_size": 8}
 SMALLER = {  # than `quick`; a recipe that is not listed runs as `quick`
-    "stft3d": SHORT | {"network.widths": [8], "encoding.slots": 1, "training.halve_after": []},
+    **dict.fromkeys(
+        ("stft3d", "stft3d_paper"),
+        SHORT | {"network.widths": [8], "encoding.slots": 1, "training.halve_after": []},
+    ),
     "resnet1d": SHORT | {"encoding.rate": 64, "network.widths": [8, 8, 16, 16]},
     "convnext": SHORT | {"network.name": "test_resnet", "network.rows": 32, "encoding.rate": 32},
     "psd_resnet": SHORT,
@@ -104,7 +107,6 @@ def test_its_export_holds_no_patient_and_no_array_that_grows(name, cohorts, mode
     assert patients_found(shared, cohorts / "eeg/train") == []
 
     brief = {key: 2 if "steps" in key else it for key, it in SMALLER.get(name, {}).items()}
-    brief |= {"training.steps": 2} if name == "stft3d_paper" else {}
     train(data / "test", tmp_path / "half", f"{name}:quick", brief)
     half = export_model(tmp_path / "half", tmp_path / "shared-half")
     shapes = [{key: it.shape for key, it in arrays_in(each).items()} for each in (shared, half)]
