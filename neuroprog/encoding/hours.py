@@ -91,7 +91,9 @@ def encode_patient(
     encoders = [Encoder.of(each, cache if each.reads_whole_hours else None) for each in backbones]
     hours = patient.hours_before(horizon) if backbones else []
     job = partial(_encode_for_each, encoders)
-    by_hour = list(run_jobs(job, hours, workers=workers_to_encode(encoders, hours), local=True))
+    # A caller who predicts patients side by side would otherwise start a pool for each of them.
+    workers = workers_to_encode(encoders, hours) if may_start_processes() else "threads"
+    by_hour = list(run_jobs(job, hours, workers=workers, local=True))
     return [
         _evidence(patient, [results[place] for results in by_hour])
         for place in range(len(backbones))
@@ -156,7 +158,7 @@ def workers_to_encode(encoders: Sequence[Encoder], hours: Sequence[Hour]) -> Wor
     """Return the kind of workers: processes for much work that is cheap to send, else threads."""
     # Sending a method would copy its trained backbone, and an hour in memory all its samples.
     is_light = all(map(_is_on_disk, hours)) and not any(ismethod(each.encode) for each in encoders)
-    if not (is_light and may_start_processes()):
+    if not is_light:
         return "threads"
     new = (hour for hour in hours if not all(each.has_stored(hour) for each in encoders))
     # The processes are reused for the next patient, so the limit for whole hours always applies.

@@ -62,6 +62,12 @@ def test_the_features_outlive_lost_workers_too(data, sent, monkeypatch):
         neuroprog.extract_features(data)
 
 
+def test_the_feature_table_gets_processes_from_any_thread(data, sent):
+    with ThreadPoolExecutor(1) as pool:
+        table = pool.submit(neuroprog.extract_features, data).result()
+    assert len(sent) == len(table) == 6 * 3
+
+
 def test_lost_workers_cost_no_hour(model, data, in_threads, sent, monkeypatch, caplog):
     def lost_after_one(job, hours):
         yield job(hours[0])
