@@ -14,7 +14,6 @@ from neuroprog.encoding.cohort import encode_cohort
 from neuroprog.encoding.hours import encode_patient
 from neuroprog.recipes.recipe import load_recipe
 from neuroprog.runtime.terminal import print_table
-from neuroprog.training.loop import planned_steps
 from neuroprog.training.run import Run
 
 PATIENTS, HOURS = 607, 55  # I-CARE's training set
@@ -78,9 +77,11 @@ def _fit_and_predict(name: str, data: Path, cache: Path) -> tuple[Cost, int, flo
 
 
 def _step(backbone: Any, course: Course, patients: int) -> tuple[Cost, int]:
-    """With the loading of its batch."""
+    """Return a step's cost, with the loading of its batch, and the steps of a whole training."""
+    # These import torch, which would count towards the feature systems' memory.
     from neuroprog.training.batches import Example, stream_batches
     from neuroprog.training.learner import Learner
+    from neuroprog.training.loop import planned_steps
 
     settings, device = backbone.settings.training, backbone.device
     examples = [Example(draw, True, 5) for draw in backbone.draws(course)]
