@@ -12,7 +12,7 @@ from neuroprog.backbones.registry import backbone_names
 from neuroprog.data.cohort import read_cohort
 from neuroprog.encoding.cohort import encode_cohort
 from neuroprog.encoding.hours import encode_patient
-from neuroprog.recipes.recipe import load_recipe
+from neuroprog.recipes.recipe import Recipe, load_recipe
 from neuroprog.runtime.terminal import print_table
 from neuroprog.training.run import Run
 
@@ -48,14 +48,21 @@ def run(folder: Path) -> None:
     print_table(header + projected, rows, f"Measured, and projected to {PATIENTS} patients")
 
 
+def _recipe(name: str) -> Recipe:
+    """Return the recipe, with its network in fp32, as the organisers promise no bf16."""
+    recipe = load_recipe(name, CHANGES.get(name))
+    has_network = hasattr(recipe.settings, "training")
+    return load_recipe(recipe, {"training.precision": "fp32"}) if has_network else recipe
+
+
 def _encode(name: str, data: Path, cache: Path) -> tuple[float, float]:
-    backbone, patients = load_recipe(name, CHANGES.get(name)).build(), read_cohort(data)
+    backbone, patients = _recipe(name).build(), read_cohort(data)
     seconds = timed(lambda: encode_cohort(patients, [backbone], cache)).seconds
     return seconds / HOURS, sum(path.stat().st_size for path in cache.rglob("*.npz")) / HOURS
 
 
 def _fit_and_predict(name: str, data: Path, cache: Path) -> tuple[Cost, int, float]:
-    recipe = load_recipe(name, CHANGES.get(name))
+    recipe = _recipe(name)
     backbone, (patient,) = recipe.build(), read_cohort(data)
     course = encode_cohort([patient], [backbone], cache)[0][patient.id].course
     fitted = round(
