@@ -94,7 +94,11 @@ def find_loose(scalp: Scalp) -> Mask:
 
 
 def _slopes(samples: Floats, good: Mask) -> Floats:
-    """Return one electrode's change at each sample, or zero where it comes into use."""
+    """Return one electrode's change from each sample to the next, in µV.
+
+    `good` marks its usable seconds. The jump at the edge of an unusable second is no pop, so it is
+    set to zero.
+    """
     slopes = np.ediff1d(samples, to_begin=np.float32(0))
     slopes[RATE::RATE] *= good[1:] & good[:-1]
     return slopes

@@ -65,7 +65,7 @@ class Steps:
     held: Mask | None
 
     def from_sample(self, first: int) -> "Steps":
-        """Return the steps of the signal without its `first` samples."""
+        """Return the same findings for the part of the signal that starts at sample `first`."""
         return self if self.held is None else Steps(self.coarse_uv, self.held[:, first:])
 
 

@@ -108,7 +108,7 @@ class Scalp:
 
     @cached_property
     def covariances(self) -> Floats:
-        """The (seconds, electrodes, electrodes) covariance in µV² of the `coarse` signals."""
+        """The slow waves' covariance in each second, as (seconds, electrodes, electrodes) µV²."""
         seconds = self.coarse.reshape(*self.good.shape, COARSE_RATE).swapaxes(0, 1)
         return np.asarray(seconds @ (seconds / COARSE_RATE).mT)
 

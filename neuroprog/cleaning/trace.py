@@ -10,7 +10,7 @@ from neuroprog.dsp.events import block_sums
 from neuroprog.runtime.arrays import Floats, Mask
 
 RATE = 128  # Hz; the lowest power of two that still shows 60 Hz mains
-COARSE_STEP = 4  # samples; a step of 1/32 s is fine enough for slow waves
+COARSE_STEP = 4  # samples, or 1/32 s
 COARSE_RATE = RATE // COARSE_STEP
 
 Values = dict[str, float]  # feature values by name; a missing feature has no entry
@@ -36,7 +36,7 @@ class Trace:
 
     @cached_property
     def coarse(self) -> Floats:
-        """The mean of each `COARSE_STEP` samples of `signals`, as (leads, steps)."""
+        """The leads averaged down to 32 Hz, which is enough for slow waves, as (leads, steps)."""
         return block_sums(self.signals, COARSE_STEP) / COARSE_STEP
 
     @cached_property

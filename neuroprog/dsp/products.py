@@ -23,7 +23,7 @@ from neuroprog.dsp.filters import (
 )
 from neuroprog.runtime.arrays import Floats, Integers
 
-WINDOWS_AT_ONCE = 170  # so few stay in the processor's cache, and BLAS need not copy them
+WINDOWS_AT_ONCE = 170  # this many fit in the processor's cache, and BLAS need not copy them
 OUTPUTS = 32  # of one block; BLAS is slow for fewer, and more would mostly multiply zeros
 MAX_OUTPUTS = 128
 KEPT_SHARE, STOPPED_SHARE = 0.477, 0.65  # of the new rate: at 128 Hz, up to 61 and from 83 Hz
@@ -47,12 +47,12 @@ def decimate(signals: Floats, rate: float, new_rate: float) -> Floats:
 
     NaN is interpolated. A higher rate, or an awkward ratio of rates, is left to `resample_band`.
     """
-    ratio = rate_ratio(new_rate, rate)
+    signals, ratio = fill_invalid(signals), rate_ratio(new_rate, rate)
     if ratio == 1:
-        return fill_invalid(signals)
+        return signals
     if ratio > 1 or ratio.numerator > MAX_OUTPUTS:
-        return resample_band(fill_invalid(signals), rate, new_rate)
-    return _apply(_decimation(ratio.numerator, ratio.denominator), signals, fill=True)
+        return resample_band(signals, rate, new_rate)
+    return _apply(_decimation(ratio.numerator, ratio.denominator), signals)
 
 
 def band_pass(signals: Floats, rate: float, band: Band) -> Floats:
@@ -92,12 +92,11 @@ def remove_trend(signals: Floats, rate: int, hertz: float) -> Floats:
     return rest
 
 
-def _apply(kernel: _Kernel, signals: Floats, *, fill: bool = False) -> Floats:
+def _apply(kernel: _Kernel, signals: Floats) -> Floats:
     """Filter (rows, samples) with the kernel, mirroring the ends, and return float32.
 
     BLAS cannot take overlapping windows as the rows of one matrix. So the windows are dealt into
-    `turns` sets that do not overlap, and each set is multiplied at once. With `fill`, NaN is
-    interpolated on the way, while the rows are in the cache anyway.
+    `turns` sets that do not overlap, and each set is multiplied at once.
     """
     matrix, step, reach, parts = kernel
     (width, outputs), (rows, samples) = matrix.shape, signals.shape
@@ -111,8 +110,6 @@ def _apply(kernel: _Kernel, signals: Floats, *, fill: bool = False) -> Floats:
     before, after = _mirrored(reach, samples)
     for row in range(0, rows, batch):
         source, target = signals[row : row + batch], result[row : row + batch]
-        if fill:
-            fill_invalid(source)
         pieces = [source[:, before], source, source[:, after]]
         np.concatenate(pieces, axis=1, out=padded[: len(source), : samples + 2 * reach])
         for turn in range(turns):

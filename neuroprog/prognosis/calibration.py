@@ -144,7 +144,10 @@ def _with_growth(
 
 
 def _estimated(log_odds: Floats, poor: Floats) -> tuple[Mask, Floats, Floats]:
-    """Return which (patients, horizons) have an estimate, and the outcome and weight of each."""
+    """Return a mask of the (patients, horizons) log odds that are not NaN.
+
+    The patient's outcome and the weight in a fit follow, with one value for each of those.
+    """
     present = ~np.isnan(log_odds)
     outcomes = np.broadcast_to(poor[:, None], log_odds.shape)
     return present, outcomes[present], patient_weights(log_odds)[present]

@@ -14,7 +14,7 @@ from scipy.linalg import blas
 
 from neuroprog.cleaning.clean import CleaningSettings
 from neuroprog.cleaning.trace import RATE, Trace
-from neuroprog.dsp.events import TINY, around, known_median, runs, widen
+from neuroprog.dsp.events import TINY, around, centred, known_median, runs, widen
 from neuroprog.qeeg.bursts import Bursts, find_bursts
 from neuroprog.qeeg.continuity import Background, read_background
 from neuroprog.qeeg.discharges import MIN_DISCHARGES, Discharges, find_discharges
@@ -154,8 +154,7 @@ def _levelled(signals: Floats, subtracted: Floats, skipped: Mask, centres: Integ
     within = np.arange(lengths.sum()) - firsts.repeat(lengths)
     samples = starts.repeat(lengths) + within
     ramp = ((2 * within + 1) / lengths.repeat(lengths) - 1).astype(np.float32)
-    nearby = centres + np.arange(-(RATE // 8), RATE // 3 + 1)[:, None]
-    sizes = known_median(np.ptp(signals.take(nearby, axis=-1, mode="clip"), axis=1))
+    sizes = known_median(np.ptp(around(signals, centres, RATE // 8, RATE // 3), axis=-1))
     most = TAIL_SHARE * sizes[:, None]
 
     def by_gap(values: Floats) -> Floats:
@@ -197,8 +196,7 @@ def _without_train(signals: Floats, centres: Integers) -> Floats:
     """
     reach = min(round(MAX_WAVE_SHARE * signals.shape[-1]), MAX_WAVE_S * RATE) // 2
     tip = round(BEFORE_S * RATE) // 2
-    tips = around(signals, centres, tip, tip)
-    tips -= tips.mean(axis=-1, keepdims=True)
+    tips = centred(around(signals, centres, tip, tip))
     average = tips.mean(axis=1)
     sizes = np.einsum("les,ls->e", tips, average) / (np.square(average).sum() + TINY)
     overlaps = _overlaps(centres, sizes, 2 * reach + 1)
@@ -218,7 +216,10 @@ def _without_train(signals: Floats, centres: Integers) -> Floats:
 
 
 def _overlaps(centres: Integers, sizes: Floats, lags: int) -> Floats:
-    """Return the autocorrelation, at the first `lags`, of spikes of those sizes at `centres`."""
+    """Return the autocorrelation of a train of discharges, at lags of 0 to `lags` - 1 samples.
+
+    Each discharge counts as one impulse, with its sample index in `centres` and height in `sizes`.
+    """
     sums = np.zeros(lags)
     for later in range(len(centres)):
         apart = centres[later:] - centres[: len(centres) - later]

@@ -76,7 +76,7 @@ def permutation_entropy(epochs: Floats) -> float:
 
 
 def _power_sums(epochs: Floats) -> Floats:
-    """Return the (2, epochs) sums of the squares and of the fourth powers of (epochs, samples)."""
+    """Return each epoch's sum of squares and its sum of fourth powers, as (2, epochs)."""
     return np.array([np.vecdot(each, each) for each in (epochs, np.square(epochs))])
 
 
