@@ -77,7 +77,10 @@ class Record:
         Invalid samples are NaN, and so is the row for a column of None.
         """
         values = np.empty((len(columns), count), np.float32)
-        baselines, scales = self.baselines.astype(np.float32), self.scales.astype(np.float32)
+        picked = [column or 0 for column in columns]
+        baselines = self.baselines[picked, None].astype(np.float32)
+        scales = self.scales[picked, None].astype(np.float32)
+        scales[[column is None for column in columns]] = np.nan
         bits = (
             16 if self.matrix and self.matrix.dtype[1:] == "i2" else FORMAT_BITS[self.sample_format]
         )
@@ -87,16 +90,12 @@ class Record:
             block = self.read_digital(first + start, min(step, count - start))
             if block.dtype.kind == "f":
                 block = np.where(abs(block) < MAX_MICROVOLTS, block, invalid)
-            has_invalid = block.min(initial=0) <= invalid
-            for row, column in zip(values[:, start : start + step], columns, strict=True):
-                if column is None:
-                    row[:] = np.nan
-                    continue
-                row[:] = block[:, column]
-                row -= baselines[column]
-                row *= scales[column]
-                if has_invalid:
-                    row[block[:, column] == invalid] = np.nan
+            rows, digital = values[:, start : start + step], block.T[picked]
+            rows[:] = digital
+            rows -= baselines
+            rows *= scales
+            if digital.min(initial=0) <= invalid:
+                rows[digital == invalid] = np.nan
         return values
 
     @retried
