@@ -9,6 +9,7 @@ from neuroprog.cleaning.trace import RATE
 from neuroprog.dsp.bipolar import LONGITUDINAL, bipolar
 from neuroprog.dsp.events import around, likeness, widen
 from neuroprog.dsp.products import band_pass
+from neuroprog.dsp.ranks import median, quantile
 from neuroprog.runtime.arrays import Floats, Integers
 
 MIN_SPIKE_UV = 4  # between the electrodes that differ most; a smaller spike misleads no detector
@@ -50,13 +51,14 @@ def heartbeats_in_eeg(scalp: Scalp) -> Heartbeats | None:
     field = _field(spike)
     size = np.abs(field @ spike)
     width = signal.peak_widths(np.pad(size, 1), [size.argmax() + 1])[0][0] / RATE
-    low, high = np.quantile(np.abs(qrs.take(beats.samples, mode="clip")), [0.25, 0.75])
+    heights = np.abs(qrs.take(beats.samples, mode="clip"))
+    low, high = quantile(heights, 0.25), quantile(heights, 0.75)
     like_ecg = abs(likeness(field, usual_field * scalp.live)) > MIN_FIELD_LIKENESS
     left, right = sides = _in_mirrored_leads(scalp, field)
     opposite = 2 * left @ right < MAX_MIRRORING * (left @ left + right @ right)
     small = np.abs(sides).max(initial=0) * size.max() < MAX_SPIKE_UV
     changes = np.abs(np.diff(np.log(np.diff(beats.times))))
-    steady = high < MAX_UNSTEADINESS * low and np.median(changes) < MAX_IRREGULARITY
+    steady = high < MAX_UNSTEADINESS * low and median(changes) < MAX_IRREGULARITY
     return beats if width <= MAX_WIDTH_S and steady and like_ecg and opposite and small else None
 
 

@@ -5,7 +5,6 @@ filtered leads. `accept` turns their findings into a mask. Low voltage alone is 
 suppressed EEG is a finding.
 """
 
-import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -18,6 +17,7 @@ from scipy import ndimage
 from neuroprog.cleaning.trace import RATE, Values, by_second
 from neuroprog.dsp.events import Array, block_extremes, cover, runs, sliding, widen
 from neuroprog.dsp.levels import FLAT_SD_UV, active_level, deviation, filtered_deviation, is_live
+from neuroprog.dsp.ranks import median
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 
 HELD_S = 0.25  # with fine digital steps, no live electrode stays on one value for so long
@@ -273,7 +273,7 @@ def _is_bridged(spread: Floats) -> Mask:
     """Return which (leads, 1) join two shorted electrodes, given each second's SD in µV."""
     level = active_level(spread)
     live = level[level > FLAT_SD_UV]
-    typical = statistics.median(live.tolist()) if live.size else 0
+    typical = median(live) if live.size else 0
     bridged: Mask = level < min(BRIDGED_UV, typical / BRIDGED_RATIO)
     return bridged
 

@@ -9,7 +9,8 @@ from neuroprog.cleaning.reading import read_filtered
 from neuroprog.cleaning.trace import RATE
 from neuroprog.data.ecg import warn_of_unreadable_ecg
 from neuroprog.data.hours import MIN_SIGNAL_S, Window
-from neuroprog.dsp.events import TINY, around, known_median, likeness, quantiles
+from neuroprog.dsp.events import TINY, around, likeness
+from neuroprog.dsp.ranks import known_median, median, quantiles
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 from neuroprog.runtime.errors import FileError
 
@@ -87,7 +88,7 @@ def find_heartbeats(qrs: Floats, start: float = 0) -> Heartbeats | None:
     if len(peaks) < MIN_BEATS:
         return None
     shapes = around(qrs, peaks, QRS_REACH, QRS_REACH)
-    upward = np.median(shapes.max(axis=-1) + shapes.min(axis=-1)) >= 0
+    upward = median(shapes.max(axis=-1) + shapes.min(axis=-1)) >= 0
     upright = qrs if upward else -qrs
     peaks = peaks + around(upright, peaks, QRS_REACH, QRS_REACH).argmax(axis=-1) - QRS_REACH
     shapes = around(upright, peaks, SHAPE_REACH, SHAPE_REACH)

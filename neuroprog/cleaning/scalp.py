@@ -13,7 +13,8 @@ import numpy as np
 
 from neuroprog.cleaning.trace import COARSE_RATE, COARSE_STEP, RATE, by_second
 from neuroprog.dsp.bipolar import LONGITUDINAL, POSITIONS, Lead, nearest_leads
-from neuroprog.dsp.events import TINY, around, known_median
+from neuroprog.dsp.events import TINY, around
+from neuroprog.dsp.ranks import known_median, median
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 
 _AT = {position: name for name, position in POSITIONS.items()}
@@ -142,7 +143,7 @@ class Scalp:
         shapes = around(self.signals, centres, before, after)
         good = self.good.take(centres // RATE, axis=-1, mode="clip")
         power = np.vecdot(shapes, shapes).sum(axis=0) / np.maximum(good.sum(axis=0), 1)
-        weights = (good / (np.maximum(power, np.median(power)) + TINY)).astype(np.float32)
+        weights = (good / (np.maximum(power, median(power)) + TINY)).astype(np.float32)
         weights /= weights.sum(axis=-1, keepdims=True) + TINY
         mean = (weights[:, None] @ shapes)[:, 0]
         shapes -= mean[:, None]
@@ -159,7 +160,7 @@ class Scalp:
         outside = by_second(self.signals * ~during).swapaxes(0, 1)
         covariances = (outside @ outside.mT / RATE).astype(float)
         powers = covariances.trace(axis1=1, axis2=2)
-        brain = np.tensordot(1 / (np.maximum(powers, np.median(powers)) + TINY), covariances, 1)
+        brain = np.tensordot(1 / (np.maximum(powers, median(powers)) + TINY), covariances, 1)
         brain *= self.live.sum() / (brain.trace() + TINY)
         patterns, which = np.unique(self.good.T, axis=0, return_inverse=True)
         unit = np.eye(len(brain))

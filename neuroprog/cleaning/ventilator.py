@@ -12,6 +12,7 @@ from scipy import ndimage, signal
 from neuroprog.cleaning.scalp import Scalp
 from neuroprog.cleaning.trace import COARSE_STEP, RATE
 from neuroprog.dsp.events import TINY, around, autocorrelation, block_sums, likeness, widen
+from neuroprog.dsp.ranks import median, quantile
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 
 STEP = 8  # samples in a step of the roughness's time course
@@ -54,7 +55,7 @@ def ventilator_artefact(scalp: Scalp) -> Floats | None:
         return None
     laplacian = _laplacian(scalp)
     roughnesses, maps = np.linalg.eigh(laplacian)
-    fine = maps[:, roughnesses >= np.median(roughnesses[roughnesses > 1e-3])].T
+    fine = maps[:, roughnesses >= median(roughnesses[roughnesses > 1e-3])].T
     projection = _discharge_projection(scalp.coarse, fine, laplacian)
     course, fine = _rough_share(projection @ scalp.coarse, fine), fine @ projection
     for period in _periods(course):
@@ -110,7 +111,7 @@ def _rough_share(coarse: Floats, fine: Floats) -> Floats:
         for part in (fine @ coarse, coarse)
     )
     excess = np.maximum(detail - BRAIN_DETAIL * total, 0)
-    share: Floats = excess / (total + 4 * np.quantile(total, 0.3) + TINY)
+    share: Floats = excess / (total + 4 * quantile(total, 0.3) + TINY)
     smooth: Floats = ndimage.gaussian_filter1d(share, SMOOTHING_S * STEPS_A_SECOND)
     return smooth
 
@@ -141,17 +142,17 @@ def _on_time(course: Floats, period: int) -> Integers:
 def _is_mechanical(details: Floats, fields: Floats, breaths: Integers) -> bool:
     """Whether the breaths are punctual, alike, longer than spikes, and have pauses between."""
     intervals = np.diff(breaths)
-    period = np.median(intervals)
+    period = median(intervals)
     courses = fields.T @ details
     shapes = around(courses, breaths, REACH, REACH).swapaxes(0, 1)
     typical = np.median(shapes, axis=0)
     energies = np.sort(np.square(typical).sum(axis=0))[::-1].cumsum()
     pauses = around(courses, breaths + int(period / 2), STEP, STEP)
     return bool(
-        np.median(np.abs(intervals - period)) <= MAX_JITTER * period
-        and np.median(likeness(shapes.reshape(len(breaths), -1), typical.ravel())) >= MIN_LIKENESS
+        median(np.abs(intervals - period)) <= MAX_JITTER * period
+        and median(likeness(shapes.reshape(len(breaths), -1), typical.ravel())) >= MIN_LIKENESS
         and np.searchsorted(energies, 0.9 * energies[-1]) >= MIN_LENGTH_S * RATE
-        and np.median(np.square(pauses).mean(axis=(0, 2))) < np.square(typical).mean() / 2
+        and median(np.square(pauses).mean(axis=(0, 2))) < np.square(typical).mean() / 2
     )
 
 

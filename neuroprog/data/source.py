@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from neuroprog.dsp.events import known_median
+from neuroprog.dsp.ranks import known_median
 from neuroprog.runtime.arrays import Floats
 
 

@@ -1,4 +1,4 @@
-"""Array tools for detectors: sliding windows, masks, excerpts around events, and statistics."""
+"""Array tools for detectors: sliding windows, masks, blocks, and excerpts around events."""
 
 import math
 from collections.abc import Iterable
@@ -91,36 +91,6 @@ def autocorrelation(courses: Floats, lags: int) -> Floats:
     spectrum = fft.rfft(centred(courses), size)
     sums: Floats = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[..., :lags]
     return sums / (sums[..., :1] + TINY)
-
-
-def known_median(values: Floats) -> Floats:
-    """Return the median along the last axis, skipping NaN; NaN if there is no value.
-
-    NumPy's `nanmedian` is slow, and warns of each row that has no value.
-    """
-    ordered = np.sort(values).reshape(-1, values.shape[-1])  # NaN goes last
-    known = (~np.isnan(ordered) @ np.ones(ordered.shape[-1], np.float32)).astype(int)
-    low, high = (
-        ordered[np.arange(len(known)), np.maximum(known - down, 0) // 2] for down in (1, 0)
-    )
-    middle: Floats = (low + high) / 2
-    return middle.reshape(values.shape[:-1])
-
-
-def quantiles(values: Floats, shares: Floats) -> Floats:
-    """Return the quantiles of each column of (rows, columns) as (shares, columns), skipping NaN.
-
-    `shares` lie between 0 and 1. NumPy's `nanquantile` goes column by column, and warns of each
-    that has no value.
-    """
-    if not len(values):
-        return np.full((len(shares), values.shape[1]), np.nan, values.dtype)
-    ordered = np.sort(values, axis=0)  # NaN goes last
-    places = np.outer(shares, np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0))
-    columns = np.arange(values.shape[1])
-    below, above = (ordered[whole(places).astype(int), columns] for whole in (np.floor, np.ceil))
-    found: Floats = (below + (above - below) * (places % 1)).astype(values.dtype)
-    return found
 
 
 def block_sums(signals: Floats, size: int) -> Floats:

@@ -8,6 +8,7 @@ from scipy import signal
 
 from neuroprog.cleaning.trace import RATE, Trace, Values
 from neuroprog.dsp.events import around, best_correlations, block_sums, runs
+from neuroprog.dsp.ranks import median
 from neuroprog.qeeg.continuity import (
     CLASS_LIMITS,
     STEP,
@@ -61,7 +62,7 @@ def find_bursts(trace: Trace, signals: Floats, background: Background) -> Bursts
     beside = np.pad(pauses, 1)
     real = (beside[starts] | beside[stops + 1]) & (stops - starts <= MAX_BURST_S * RATE)
     if real.any():
-        least_uv = BURST_CONTRAST * np.median(np.nan_to_num(background.voltage[pauses]))
+        least_uv = BURST_CONTRAST * median(np.nan_to_num(background.voltage[pauses]))
         for index in np.flatnonzero(real):
             span = slice(starts[index], stops[index])
             judged = background.judged[span]
@@ -89,10 +90,10 @@ def burst_features(trace: Trace, background: Background, bursts: Bursts) -> Valu
     values = {"burst_rate": len(bursts.starts) * 60 / trace.observed_s, "burst_share": bursts.share}
     lengths = (bursts.stops - bursts.starts)[seen_whole(trace, bursts.starts, bursts.stops)]
     if lengths.size:
-        values["burst_s"] = float(np.median(lengths)) / RATE
+        values["burst_s"] = median(lengths) / RATE
     ratios = _amplitude_ratios(trace, background)
     if ratios.size:
-        values["burst_amplitude_ratio"] = float(np.median(ratios))
+        values["burst_amplitude_ratio"] = median(ratios)
     similarities = _similarities(trace, bursts)
     if similarities.size and _is_interrupted(background):
         values["burst_similarity"] = float(similarities.mean())

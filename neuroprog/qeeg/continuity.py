@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from neuroprog.cleaning.trace import RATE, Trace, Values
 from neuroprog.dsp.events import block_extremes, cover, runs, sliding, widen
+from neuroprog.dsp.ranks import median
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 
 STEP = 8  # samples; the background is judged in steps of 1/16 s
@@ -89,6 +90,7 @@ def read_background(
     half, whole = round(MIN_SUPPRESSION_S * STEPS_A_SECOND), STEPS_A_SECOND
     voltage_over = cache(partial(_voltage, tops, bottoms))
     brief, second = voltage_over(half), voltage_over(whole)
+    typical_uv = median(second)
     size_over = voltage_over
     if not peak_to_peak:
         peaks = np.maximum(tops, -bottoms)
@@ -111,7 +113,7 @@ def read_background(
     spiked = np.zeros(len(judged), bool)
     spiked[(spikes * STEPS_A_SECOND).astype(int)] = True
     spiked = sliding(np.logical_or, (widen(spiked, half // 2, half // 2))[judged], whole)
-    unspiked = np.where(spiked, np.fmin(second, np.nanmedian(second)), second)
+    unspiked = np.where(spiked, np.fmin(second, typical_uv), second)
     high = _around(unspiked, activity) / np.where(second < LOW_VOLTAGE_UV, 1, CONTRAST)
     fallen = CONTRAST * second < np.maximum(high, _around(second, 50))
     attenuated = _lasting(cover(fallen, whole) & ~suppressed, MIN_ATTENUATION_S)
@@ -123,7 +125,7 @@ def read_background(
         np.repeat(suppressed[latest] & observed, STEP),
         np.repeat(attenuated[latest] & observed, STEP),
         np.repeat(voltage, STEP),
-        float(np.median(second[~np.isnan(second)])),
+        typical_uv,
     )
 
 
@@ -144,7 +146,7 @@ def continuity_features(trace: Trace, background: Background) -> Values:
     starts, stops = runs(background.suppressed)
     lengths = (stops - starts)[seen_whole(trace, starts, stops)] / RATE
     if lengths.size:
-        values["suppression_s"] = float(np.median(lengths))
+        values["suppression_s"] = median(lengths)
     return values
 
 
@@ -221,8 +223,8 @@ def _voltage(tops: Floats, bottoms: Floats, width: int) -> Floats:
     known = ~np.isnan(ordered) @ np.ones(len(spans), np.float32)
     last = np.maximum(known.astype(int) - 1, 0)
     rows = np.arange(len(ordered))
-    median = (ordered[rows, last // 2] + ordered[rows, (last + 1) // 2]) / 2
-    voltage: Floats = np.maximum(median, ordered[rows, 3 * last // 4] / REGIONAL_TIMES)
+    middle = (ordered[rows, last // 2] + ordered[rows, (last + 1) // 2]) / 2
+    voltage: Floats = np.maximum(middle, ordered[rows, 3 * last // 4] / REGIONAL_TIMES)
     return voltage
 
 

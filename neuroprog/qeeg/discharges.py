@@ -14,16 +14,9 @@ from scipy import signal
 
 from neuroprog.cleaning.scalp import mirror_images
 from neuroprog.cleaning.trace import COARSE_RATE, COARSE_STEP, RATE, Trace, Values
-from neuroprog.dsp.events import (
-    TINY,
-    around,
-    best_correlations,
-    block_sums,
-    known_median,
-    runs,
-    widen,
-)
+from neuroprog.dsp.events import TINY, around, best_correlations, block_sums, runs, widen
 from neuroprog.dsp.products import smooth
+from neuroprog.dsp.ranks import known_median, median, quantile
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 
 EPOCH_S = 10  # a page of EEG
@@ -89,7 +82,7 @@ class Train:
     def hertz(self) -> float:
         """The discharges' frequency: one over their mean interval, with pauses left out."""
         intervals = np.diff(self.times)
-        return float(1 / intervals[intervals < PAUSE_TIMES * _median(intervals)].mean())
+        return float(1 / intervals[intervals < PAUSE_TIMES * median(intervals)].mean())
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +134,7 @@ def find_discharges(trace: Trace) -> Discharges:
         return sharp
     blunt = _find(trace, bends)
     is_more = blunt.periodic_seconds(trace).sum() > max(found_s, trace.observed_s / 2)
-    is_clear = is_more and np.median([each.clarity for each in blunt.periodic]) >= BLUNT_CLARITY
+    is_clear = is_more and median([each.clarity for each in blunt.periodic]) >= BLUNT_CLARITY
     return blunt if is_clear else sharp
 
 
@@ -171,13 +164,13 @@ def _find(trace: Trace, sharpness: Floats) -> Discharges:
         comparable = begin + (rises[begin:end] >= COMPARABLE_SHARE * strong).nonzero()[0]
         sound = comparable[brief[comparable] & with_field[comparable]]
         is_train = len(sound) >= max(MIN_IN_EPOCH, len(comparable) / 2) and (
-            _median(strength[comparable]) >= MIN_RISE and _median(standing[comparable]) >= 1
+            median(strength[comparable]) >= MIN_RISE and median(standing[comparable]) >= 1
         )
         if not is_train:
             candidates.append((sound[alone[sound]], None))
             continue
         members = comparable[brief[comparable]]
-        clarity = np.interp(_median(strength[comparable]), [MIN_RISE - 0.5, CLEAR_RISE], [0, 1])
+        clarity = np.interp(median(strength[comparable]), [MIN_RISE - 0.5, CLEAR_RISE], [0, 1])
         side = _side(added[:, members], at_peaks[:, members], sides)
         train = Train(slice(first, last), _times(peaks[members]), float(clarity), side)
         candidates.append((members, train))
@@ -209,19 +202,14 @@ def discharge_features(trace: Trace, discharges: Discharges) -> Values:
         values |= {
             "discharge_periodicity": float(np.mean(changes < math.log(REGULAR_WITHIN))),
             "discharge_synchrony": float(discharges.involved_shares.mean()),
-            "discharge_contrast": float(np.median(discharges.contrasts)),
+            "discharge_contrast": median(discharges.contrasts),
         }
     if periodic := discharges.periodic:
-        values["periodic_hz"] = float(np.median([train.hertz for train in periodic]))
+        values["periodic_hz"] = median([train.hertz for train in periodic])
         if sides := [train.side for train in periodic if not math.isnan(train.side)]:
             values["periodic_lateralised"] = float(np.mean(np.abs(sides)))
             values["periodic_side"] = float(np.mean(sides))
     return values
-
-
-def _median(few: Floats) -> float:
-    """Return the median of a few values, ten times as fast as NumPy does."""
-    return float(statistics.median(few.tolist()))
 
 
 def _times(peaks: Integers) -> Floats:
@@ -255,7 +243,7 @@ def _blunt_sharpness(coarse: Floats) -> Floats | None:
     np.abs(bends, out=bends)
     bends /= 2
     overall = smooth(bends.mean(axis=0, keepdims=True), SMOOTHING_S * COARSE_RATE)
-    low, high = np.quantile(overall, [BACKGROUND_QUANTILE, PEAK_QUANTILE])
+    low, high = quantile(overall, BACKGROUND_QUANTILE), quantile(overall, PEAK_QUANTILE)
     if high <= BLUNT_CONTRAST * low:
         return None
     starts, stops = runs(overall[0] > math.sqrt(low * high))
@@ -272,7 +260,7 @@ def _muscle(trace: Trace, epochs: list[Integers]) -> Mask:
     scores = _muscle_scores(trace, epochs)
     known = scores[~np.isnan(scores)]
     typical, lower = LASTING_MUSCLE_SCORES
-    return scores > (lower if len(known) >= 3 and _median(known) > typical else MUSCLE_SCORE)
+    return scores > (lower if len(known) >= 3 and median(known) > typical else MUSCLE_SCORE)
 
 
 def _muscle_scores(trace: Trace, epochs: list[Integers]) -> Floats:
@@ -295,13 +283,13 @@ def _muscle_scores(trace: Trace, epochs: list[Integers]) -> Floats:
     tips = bends[..., lag:-lag]
     slopes, sizes = (np.einsum("pls,pls->p", each, each) for each in (np.diff(tips), tips))
     hertz = np.sqrt(slopes / (sizes + TINY)) * RATE / (2 * math.pi)
-    scores[judged] = [_median(each) for each in np.split(hertz, firsts[1:])]
+    scores[judged] = [median(each) for each in np.split(hertz, firsts[1:])]
     fast = scores[judged] > min(LASTING_MUSCLE_SCORES)  # the likeness could only lower the others
     if fast.any():
         earlier = np.setdiff1d(np.flatnonzero(fast.repeat(counts)), firsts + counts - 1)
         likeness = best_correlations(tips[earlier], bends[earlier + 1])
         by_epoch = np.split(likeness, (counts[fast] - 1).cumsum()[:-1])
-        scores[judged[fast]] -= [LIKENESS_HZ * _median(each) for each in by_epoch]
+        scores[judged[fast]] -= [LIKENESS_HZ * median(each) for each in by_epoch]
     return scores
 
 

@@ -14,7 +14,8 @@ from scipy.linalg import blas
 
 from neuroprog.cleaning.clean import CleaningSettings
 from neuroprog.cleaning.trace import RATE, Trace
-from neuroprog.dsp.events import TINY, around, centred, known_median, runs, widen
+from neuroprog.dsp.events import TINY, around, centred, runs, widen
+from neuroprog.dsp.ranks import known_median, median
 from neuroprog.qeeg.bursts import Bursts, find_bursts
 from neuroprog.qeeg.continuity import Background, read_background
 from neuroprog.qeeg.discharges import MIN_DISCHARGES, Discharges, find_discharges
@@ -133,7 +134,7 @@ def between_discharges(trace: Trace, discharges: Discharges) -> tuple[Floats, Ma
     beside = widen(skipped, before, before)
     for leads in (slopes, subtracted):  # a polyspike's first spikes, and a very long slow wave
         size = reduce(np.add, map(np.abs, leads))
-        skipped |= beside & widen(size > LEFTOVER_TIMES * np.median(size[~skipped]), 2, 2)
+        skipped |= beside & widen(size > LEFTOVER_TIMES * median(size[~skipped]), 2, 2)
     return _levelled(trace.signals, subtracted, skipped, centres), skipped
 
 

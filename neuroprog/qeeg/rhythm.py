@@ -8,6 +8,7 @@ from scipy import fft
 
 from neuroprog.cleaning.trace import COARSE_RATE, Trace, Values
 from neuroprog.dsp.events import TINY, centred, sliding
+from neuroprog.dsp.ranks import median
 from neuroprog.qeeg.discharges import FIELD_LEADS
 from neuroprog.runtime.arrays import Floats, Mask
 
@@ -31,7 +32,7 @@ def rhythmic_features(trace: Trace, hertz: Floats) -> Values:
     rhythmic = ~np.isnan(hertz)
     values = {"rhythmic_delta_share": rhythmic.sum() / trace.observed_s}
     if rhythmic.any():
-        values["rhythmic_delta_hz"] = float(np.median(hertz[rhythmic]))
+        values["rhythmic_delta_hz"] = median(hertz[rhythmic])
     return values
 
 

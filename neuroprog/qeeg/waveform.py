@@ -6,8 +6,9 @@ import numpy as np
 from scipy import special
 
 from neuroprog.cleaning.trace import RATE, Trace, Values, by_second
-from neuroprog.dsp.events import block_extremes, quantiles
+from neuroprog.dsp.events import block_extremes
 from neuroprog.dsp.products import band_pass
+from neuroprog.dsp.ranks import median, quantiles
 from neuroprog.qeeg.spectrum import SPECTRUM_HZ
 from neuroprog.runtime.arrays import Floats
 
@@ -30,11 +31,11 @@ def amplitude_features(trace: Trace) -> Values:
     power, fourth_moment = np.mean(sums, axis=-1, dtype=float, where=trace.accepted) / RATE
     lower, upper = _aeeg_margins(trace)
     return {
-        "rms_uv": float(np.median(np.sqrt(power))),
-        "aeeg_lower_uv": float(np.median(lower)),
-        "aeeg_upper_uv": float(np.median(upper)),
-        "aeeg_margin_ratio": float(np.median(upper / np.maximum(lower, 1e-3))),
-        "kurtosis": float(np.median(fourth_moment / power**2)),
+        "rms_uv": median(np.sqrt(power)),
+        "aeeg_lower_uv": median(lower),
+        "aeeg_upper_uv": median(upper),
+        "aeeg_margin_ratio": median(upper / np.maximum(lower, 1e-3)),
+        "kurtosis": median(fourth_moment / power**2),
     }
 
 
@@ -53,7 +54,7 @@ def complexity_features(trace: Trace, density: Floats) -> Values:
     return {
         "hjorth_mobility_hz": math.sqrt(second / power),
         "hjorth_complexity": math.sqrt(fourth * power) / second,
-        "line_length": float(np.median(by_lead)),
+        "line_length": median(by_lead),
         "permutation_entropy": permutation_entropy(epochs[..., ::PATTERN_STEP][trace.accepted]),
     }
 

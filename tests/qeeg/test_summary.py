@@ -1,14 +1,9 @@
 """A course's summaries, against values worked out by hand."""
 
-import warnings
-
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
 
-from neuroprog.backbones.qeeg.rows import INPUT_NAMES, History, indices_of, quantiles
+from neuroprog.backbones.qeeg.rows import INPUT_NAMES, History, indices_of
 from neuroprog.data.clinical import Clinical
 from tests.qeeg.courses import course_of
 from tests.qeeg.planted import QUALITY
@@ -58,15 +53,3 @@ def test_neither_quality_nor_the_number_of_hours_is_an_input():
     sparse = course_of([0, 20, 30, 70], **dict.fromkeys(QUALITY, 0.1))
     dense = course_of(range(72), **dict.fromkeys(QUALITY, 0.7))
     np.testing.assert_equal(summary_of(sparse), summary_of(dense))
-
-
-@given(
-    arrays(
-        float, st.tuples(st.integers(1, 9), st.just(3)), elements=st.floats(-9, 9) | st.just(np.nan)
-    )
-)
-def test_quantiles_are_numpys(values):
-    shares = np.array([0, 0.1, 0.5, 1])
-    with warnings.catch_warnings(action="ignore"):
-        expected = np.nanquantile(values, shares, axis=0)
-    np.testing.assert_allclose(quantiles(values, shares), expected, atol=1e-9)

@@ -19,7 +19,8 @@ from neuroprog.cleaning.clean import CleaningSettings, clean_hour
 from neuroprog.cleaning.trace import RATE, Trace, by_second
 from neuroprog.data.hours import Hour
 from neuroprog.dsp.bipolar import LONGITUDINAL
-from neuroprog.dsp.events import quantiles, sliding
+from neuroprog.dsp.events import sliding
+from neuroprog.dsp.ranks import quantiles
 from neuroprog.qeeg.catalogue import FEATURES, Feature
 from neuroprog.qeeg.hour import heart_features
 from neuroprog.qeeg.waveform import ORDERS, PATTERN_STEP

@@ -14,7 +14,7 @@ import numpy as np
 from neuroprog.backbones.columns import CLINICAL_FEATURES, clinical_row
 from neuroprog.backbones.course import Course
 from neuroprog.data.hours import HORIZONS, LAST_HORIZON
-from neuroprog.dsp.events import quantiles
+from neuroprog.dsp.ranks import quantiles
 from neuroprog.qeeg.catalogue import BACKGROUND_CLASSES, FEATURES, POOR, WARD_FAMILIES, Feature
 from neuroprog.qeeg.hour import LOG_COVARIANCE_NAMES
 from neuroprog.runtime.arrays import Floats, Integers
