@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks.measure import Cost, alone, compare, in_turns, timed
 from benchmarks.records import RATES, USUAL_RATE, write_hour
-from neuroprog.cleaning.inspection import LOW_PASS_HZ, WIDE_BAND
-from neuroprog.cleaning.trace import RATE
+from neuroprog.cleaning.inspection import WIDE_BAND
+from neuroprog.cleaning.trace import LOW_PASS_HZ, RATE
 from neuroprog.data.cohort import read_patient
 from neuroprog.data.eeg import find_eeg
 from neuroprog.data.electrodes import ELECTRODES

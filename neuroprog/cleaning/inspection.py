@@ -16,14 +16,13 @@ from neuroprog.cleaning.defects import (
 )
 from neuroprog.cleaning.reading import read_with_margins
 from neuroprog.cleaning.scalp import choose_leads
-from neuroprog.cleaning.trace import RATE
+from neuroprog.cleaning.trace import LOW_PASS_HZ, RATE
 from neuroprog.data.hours import Window
 from neuroprog.dsp.bipolar import Lead, bipolar
 from neuroprog.dsp.products import band_pass, decimate, remove_trend
 from neuroprog.runtime.arrays import Floats
 
 WIDE_BAND = (0.5, RATE / 2)
-LOW_PASS_HZ = 30
 
 
 @dataclass(frozen=True, eq=False)

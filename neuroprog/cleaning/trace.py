@@ -10,6 +10,8 @@ from neuroprog.dsp.events import block_sums
 from neuroprog.runtime.arrays import Floats, Mask
 
 RATE = 128  # Hz; the lowest power of two that still shows 60 Hz mains
+LOW_PASS_HZ = 30
+HALF_RATE = RATE // 2
 COARSE_STEP = 4  # samples, or 1/32 s
 COARSE_RATE = RATE // COARSE_STEP
 
@@ -26,13 +28,18 @@ class Trace:
 
     leads: tuple[Lead, ...]
     signals: Floats  # (leads, samples), 0.5–30 Hz
-    wideband: Floats  # `signals` without the low-pass, which would bend the spectrum
+    wideband: Floats  # `signals` without the low-pass
     accepted: Mask  # (leads, seconds)
 
     @cached_property
     def accepted_samples(self) -> Mask:
         """The (leads, samples) mask of what is accepted."""
         return np.repeat(self.accepted, RATE, axis=-1)
+
+    @cached_property
+    def halved(self) -> Floats:
+        """Every second sample of the leads. At 64 Hz, they still hold the whole band."""
+        return np.ascontiguousarray(self.signals[:, :: RATE // HALF_RATE])
 
     @cached_property
     def coarse(self) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from neuroprog.cleaning.trace import COARSE_RATE, RATE, Trace
+from neuroprog.cleaning.trace import COARSE_RATE, HALF_RATE, Trace
 from neuroprog.dsp.events import TINY, centred, runs
 from neuroprog.qeeg.discharges import FIELD_LEADS
 from neuroprog.qeeg.spectrum import HOP_S, SEGMENT_S, SPECTRUM_HZ, STEP_HZ, Spectra
@@ -130,12 +130,11 @@ def _modulations(trace: Trace, spans: Integers, leads: Integers, hertz: Floats) 
     A discharge is sharp once in each cycle. A smooth wave bends alike at its crest and its trough.
     The depth is zero if the rhythm is only a harmonic of slower discharges.
     """
-    size = SEGMENT_S * RATE
-    every_span = sliding_window_view(trace.signals, size, axis=-1)[:, :: HOP_S * RATE]
+    size = SEGMENT_S * HALF_RATE
+    every_span = sliding_window_view(trace.halved, size, axis=-1)[:, :: HOP_S * HALF_RATE]
     signals = every_span[leads, spans[:, None]]
-    bends = signals[..., 4:] + signals[..., :-4] - 2 * signals[..., 2:-2]
-    sharpness = np.abs(bends, out=bends).sum(axis=1)
-    bins = fft.rfftfreq(2 * size, 1 / RATE)
+    sharpness = np.abs(np.diff(signals, 2)).sum(axis=1)
+    bins = fft.rfftfreq(2 * size, 1 / HALF_RATE)
     bins = bins[bins < (1 + PEAK_WITHIN) * HERTZ[-1]]
     spectra = np.abs(fft.rfft(centred(sharpness), 2 * size)[:, : len(bins)])
     ratios = bins / hertz[:, None]

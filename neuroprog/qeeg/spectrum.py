@@ -7,10 +7,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, signal, special
-from scipy.linalg import blas
 
-from neuroprog.cleaning.trace import RATE, Trace, Values
-from neuroprog.dsp.events import sliding
+from neuroprog.cleaning.trace import HALF_RATE, LOW_PASS_HZ, RATE, Trace, Values
+from neuroprog.dsp.events import centred, sliding
+from neuroprog.dsp.filters import butterworth_gain
 from neuroprog.qeeg.catalogue import BANDS
 from neuroprog.runtime.arrays import Floats, Mask
 
@@ -26,8 +26,9 @@ PEAK_REACH_HZ = 0.5  # the taper spreads a pure rhythm this far
 SLOPE_BAND = (2.0, 25.0)  # clear of the high-pass, and of a recorder's own low-pass
 MIN_DENSITY = 1e-12  # µV²/Hz; keeps ratios and logarithms finite
 
-_HANN = signal.get_window("hann", SEGMENT_S * RATE)
-_TAPER = (_HANN * np.sqrt(2 / (RATE * np.sum(_HANN**2)))).astype(np.float32)
+_HANN = signal.get_window("hann", SEGMENT_S * HALF_RATE)
+_TAPER = (_HANN * np.sqrt(2 / (HALF_RATE * np.sum(_HANN**2)))).astype(np.float32)
+_UNDO_LOW_PASS = (1 / butterworth_gain(SPECTRUM_HZ, RATE, (0, LOW_PASS_HZ))).astype(np.complex64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +50,11 @@ class Spectra:
     def cross(self) -> NDArray[np.complex128]:
         """The (bands, leads, leads) cross-spectra, summed over segments and each band's bins."""
         leads = len(self.accepted)
-        bands = (self.coefficients[..., bins].reshape(leads, -1) for bins in BAND_BINS.values())
-        upper = np.array([blas.cherk(1, band.T, trans=2).conj() for band in bands], np.complex128)
+        upper = np.zeros((len(BAND_BINS), leads, leads), np.complex128)
+        for bins, into in zip(BAND_BINS.values(), upper, strict=True):
+            band = self.coefficients[..., bins].reshape(leads, -1)
+            for lead in range(leads):
+                into[lead, lead:] = np.vecdot(band[lead:], band[lead])
         return np.asarray(upper + np.triu(upper, 1).conj().mT)
 
     def mean(self) -> Floats:
@@ -63,13 +67,14 @@ class Spectra:
 def take_spectra(trace: Trace) -> Spectra:
     """Return the spectra of a trace's 4-s segments, one every 2 s, under Hann's window.
 
-    A segment is accepted only if all its seconds are.
+    A segment is accepted only if all its seconds are. The trace's low-pass, which would bend the
+    top of the spectrum, is divided out.
     """
-    segments = sliding_window_view(trace.wideband, SEGMENT_S * RATE, axis=-1)[:, :: HOP_S * RATE]
+    segments = sliding_window_view(trace.halved, len(_TAPER), axis=-1)[:, :: HOP_S * HALF_RATE]
     accepted = sliding(np.logical_and, trace.accepted, SEGMENT_S)[:, ::HOP_S]
     coefficients = np.empty((*accepted.shape, len(SPECTRUM_HZ)), np.complex64)
     for lead, into in zip(segments, coefficients, strict=True):  # one lead fits in the CPU's cache
-        into[:] = fft.rfft(lead * _TAPER)[:, _BINS]
+        np.multiply(fft.rfft(lead * _TAPER)[:, _BINS], _UNDO_LOW_PASS, out=into)
     coefficients[~accepted] = 0
     return Spectra(coefficients, accepted)
 
@@ -87,7 +92,8 @@ def spectrum_features(density: Floats) -> Values:
     peak = SPECTRUM_HZ[density.argmax()]
     median, edge = SPECTRUM_HZ[np.searchsorted(shares.cumsum(), [0.5, EDGE_SHARE])]
     fitted = slice(*np.searchsorted(SPECTRUM_HZ, SLOPE_BAND))
-    slope, _ = np.polyfit(np.log(SPECTRUM_HZ[fitted]), np.log(density[fitted]), 1)
+    log_hz = centred(np.log(SPECTRUM_HZ[fitted]))
+    slope = log_hz @ np.log(density[fitted]) / (log_hz @ log_hz)
     return values | {
         "alpha_delta_ratio": values["alpha_power"] / values["delta_power"],
         "peak_hz": float(peak),

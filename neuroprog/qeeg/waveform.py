@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from neuroprog.cleaning.trace import RATE, Trace, Values, by_second
+from neuroprog.cleaning.trace import HALF_RATE, RATE, Trace, Values, by_second
 from neuroprog.dsp.events import block_extremes
 from neuroprog.dsp.products import band_pass
 from neuroprog.dsp.ranks import median, quantiles
@@ -14,10 +14,8 @@ from neuroprog.runtime.arrays import Floats
 
 AEEG_BAND = (2.0, 15.0)
 AEEG_MARGINS = (0.1, 0.9)  # quantiles of the envelope
-AEEG_RATE = RATE // 2
 ENVELOPES_A_SECOND = 2  # half a second holds a whole cycle of the slowest wave in the band
 
-PATTERN_STEP = 2  # samples; any closer, and the low-pass would decide the order of three values
 ORDERS = (0, 1, 2, 5, 6, 7)  # the codes of the six orders of three values; 3 and 4 cannot occur
 NO_ORDER = 8  # the code of a triple that is not counted
 
@@ -46,7 +44,8 @@ def complexity_features(trace: Trace, density: Floats) -> Values:
     moments, so that the derivatives in their definition are exact.
     """
     power, second, fourth = (float(density @ SPECTRUM_HZ**order) for order in (0, 2, 4))
-    epochs = by_second(trace.signals)
+    # At the full rate, the low-pass would decide the order of three successive values.
+    epochs = trace.halved.reshape(*trace.accepted.shape, HALF_RATE)[trace.accepted]
     within = np.append(np.full(RATE - 1, RATE / (RATE - 1)), 0).astype(np.float32)
     changes = (np.ediff1d(lead, to_end=np.float32(0)) for lead in trace.signals)
     lengths = np.array([np.abs(each).reshape(-1, RATE) @ within for each in changes])
@@ -55,7 +54,7 @@ def complexity_features(trace: Trace, density: Floats) -> Values:
         "hjorth_mobility_hz": math.sqrt(second / power),
         "hjorth_complexity": math.sqrt(fourth * power) / second,
         "line_length": median(by_lead),
-        "permutation_entropy": permutation_entropy(epochs[..., ::PATTERN_STEP][trace.accepted]),
+        "permutation_entropy": permutation_entropy(epochs),
     }
 
 
@@ -86,9 +85,7 @@ def _aeeg_margins(trace: Trace) -> Floats:
 
     They are the 10th and 90th percentiles of the half-second peak-to-peak voltage at 2–15 Hz.
     """
-    # The trace ends at 30 Hz, so every second sample holds the whole band.
-    narrow = band_pass(trace.signals[:, :: RATE // AEEG_RATE], AEEG_RATE, AEEG_BAND)
-    size = AEEG_RATE // ENVELOPES_A_SECOND
-    tops, bottoms = block_extremes(narrow, size)
+    narrow = band_pass(trace.halved, HALF_RATE, AEEG_BAND)
+    tops, bottoms = block_extremes(narrow, HALF_RATE // ENVELOPES_A_SECOND)
     accepted = np.repeat(trace.accepted, ENVELOPES_A_SECOND, axis=-1)
     return quantiles(np.where(accepted, tops - bottoms, np.nan).T, np.array(AEEG_MARGINS))

@@ -44,6 +44,19 @@ def test_band_powers_are_half_the_squared_amplitudes():
     assert found["alpha_delta_ratio"] == pytest.approx(450 / 800, rel=0.01)
 
 
+@pytest.mark.parametrize("hertz", [22, 26, 29])
+def test_the_low_pass_takes_nothing_from_the_top_of_the_spectrum(hertz):
+    found = features_of(lead_of({10: 30, hertz: 4}), LEAD)
+    assert found["beta_power"] == pytest.approx(8, rel=0.01)
+
+
+@pytest.mark.parametrize("mains", [50, 60])
+def test_hum_does_not_fold_into_the_spectrum_of_a_suppressed_eeg(mains):
+    found = features_of(lead_of({2: 2, 6: 2, 10: 2, 20: 2, mains: 60}), LEAD)
+    for band in ("delta", "theta", "alpha", "beta"):
+        assert found[f"{band}_power"] == pytest.approx(2, rel=0.01)
+
+
 def test_white_noise_has_a_level_spectrum():
     analysis = analysis_of({0: noise(60, 20, band=(0.1, 40), exponent=0)})
     assert analysis.windows[0].spectrum[SPECTRUM_HZ >= 1] == pytest.approx(400 / 40, rel=0.2)

@@ -23,7 +23,7 @@ from neuroprog.dsp.events import sliding
 from neuroprog.dsp.ranks import quantiles
 from neuroprog.qeeg.catalogue import FEATURES, Feature
 from neuroprog.qeeg.hour import heart_features
-from neuroprog.qeeg.waveform import ORDERS, PATTERN_STEP
+from neuroprog.qeeg.waveform import ORDERS
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.settings import Count
 
@@ -35,6 +35,7 @@ NARROW_BANDS = tuple(pairwise(EDGES_HZ))
 BROAD_BANDS = tuple(pairwise(EDGES_HZ[::2]))
 SHRINKAGE = 0.01  # of a matrix towards the identity, before its logarithm
 ENVELOPE_SAMPLES = RATE // 4
+PATTERN_STEP = 2  # samples between the three values whose order permutation entropy counts
 FLOOR = 1e-7  # added to a share, so that its logarithm is finite
 HIGH_QUANTILE = 0.89
 HEART = tuple(feature for feature in FEATURES if feature.family == "heart")
