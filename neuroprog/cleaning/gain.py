@@ -36,17 +36,20 @@ def doubts_gain(leads: Floats, accepted: Mask, electrodes: Floats) -> bool:
     """
     if not accepted.any():
         return False
-    spans = np.subtract(*block_extremes(leads, RATE))
-    if (voltage := median(spans[accepted])) >= SUPPRESSED_UV:
+    seconds = by_second(leads)
+    sample = np.subtract(*block_extremes((lead[::3].ravel() for lead in seconds), RATE))
+    sample = sample[accepted[:, ::3]]  # every third second is enough to rule most EEG out
+    if not sample.size or (voltage := median(sample)) >= SUPPRESSED_UV:
         return False
     if voltage < IMPOSSIBLE_UV:
         return True
     # Bursts may hold an alpha rhythm at a true scale, so only the quiet seconds are judged.
+    spans = np.subtract(*block_extremes(leads, RATE))
     sizes = known_median(np.where(accepted, spans, np.nan).T)
     accepted = accepted & ~widen(sizes > BURST_TIMES * voltage, 1, 1)
     if not accepted.any():
         return False
-    seconds = by_second(leads)[accepted]
+    seconds = seconds[accepted]
     spectra = fft.rfft(seconds * np.hanning(RATE).astype(np.float32))  # in steps of 1 Hz
     power = np.square(np.abs(spectra)).mean(axis=0) + TINY
     peak = max(power[at] / power[[at - BESIDE_HZ, at + BESIDE_HZ]].max() for at in ALPHA_HZ)

@@ -23,7 +23,7 @@ from neuroprog.dsp.filters import (
 )
 from neuroprog.runtime.arrays import Floats, Integers
 
-WINDOWS_AT_ONCE = 170  # this many fit in the processor's cache, and BLAS need not copy them
+WINDOWS_AT_ONCE = 320  # this many fit in the processor's cache, and BLAS need not copy them
 OUTPUTS = 32  # of one block; BLAS is slow for fewer, and more would mostly multiply zeros
 MAX_OUTPUTS = 128
 KEPT_SHARE, STOPPED_SHARE = 0.477, 0.65  # of the new rate: at 128 Hz, up to 61 and from 83 Hz
@@ -107,10 +107,10 @@ def _apply(kernel: _Kernel, signals: Floats) -> Floats:
     result = np.empty((rows, blocks, turns, outputs), np.float32)
     flat = np.zeros((batch * blocks + 1) * width, np.float32)
     padded = flat[:-width].reshape(batch, -1)
-    before, after = _mirrored(reach, samples)
+    before, after = signals[:, _mirrored(reach, samples)].swapaxes(0, 1)
     for row in range(0, rows, batch):
         source, target = signals[row : row + batch], result[row : row + batch]
-        pieces = [source[:, before], source, source[:, after]]
+        pieces = [before[row : row + batch], source, after[row : row + batch]]
         np.concatenate(pieces, axis=1, out=padded[: len(source), : samples + 2 * reach])
         for turn in range(turns):
             windows = flat[turn * step :][: len(source) * blocks * width].reshape(cuts, -1, width)

@@ -82,11 +82,10 @@ def read_background(
     accepted = np.repeat(trace.accepted, STEPS_A_SECOND, axis=-1)
     observed = accepted.any(axis=0)
     judged = observed & ~skipped[STEP // 2 :: STEP]
+    extremes = block_extremes(signals, STEP)
+    np.copyto(extremes, np.nan, where=~accepted)
     # With time along the rows, each moment's leads lie together to be sorted.
-    tops, bottoms = (
-        np.where(accepted, extremes, np.nan).T[judged].T
-        for extremes in block_extremes(signals, STEP)
-    )
+    tops, bottoms = (each.T[judged].T for each in extremes)
     half, whole = round(MIN_SUPPRESSION_S * STEPS_A_SECOND), STEPS_A_SECOND
     voltage_over = cache(partial(_voltage, tops, bottoms))
     brief, second = voltage_over(half), voltage_over(whole)
@@ -218,9 +217,9 @@ def _voltage(tops: Floats, bottoms: Floats, width: int) -> Floats:
     `tops` and `bottoms` are the (leads, steps) extremes. Half the voltage of the upper quartile is
     returned if that is more, so that activity in one region is no suppression.
     """
-    spans = sliding(np.maximum, tops, width) - sliding(np.minimum, bottoms, width)
-    ordered = np.sort(spans.T)  # NaN goes last
-    known = ~np.isnan(ordered) @ np.ones(len(spans), np.float32)
+    ordered = (sliding(np.maximum, tops, width) - sliding(np.minimum, bottoms, width)).T
+    ordered.sort()  # NaN goes last
+    known = ~np.isnan(ordered) @ np.ones(len(tops), np.float32)
     last = np.maximum(known.astype(int) - 1, 0)
     rows = np.arange(len(ordered))
     middle = (ordered[rows, last // 2] + ordered[rows, (last + 1) // 2]) / 2

@@ -33,6 +33,7 @@ RIDGE = 0.002  # regularises the fit of the average discharge
 MAX_SHIFT = 6  # samples by which aligning may move a discharge
 MAX_GAP_S = 2  # a longer stretch between discharges is mostly beyond their tails
 TAIL_SHARE = 0.12  # of a discharge's size is the most that its slow tail can shift the baseline
+SIZED_DISCHARGES = 40  # so many are enough to tell that size
 LEFTOVER_TIMES = 2.5  # signal beside a discharge belongs to it at this many times the usual size
 
 FAINT_UNDER = 0.5  # a train of lower clarity may be the tips of rhythmic delta
@@ -155,7 +156,8 @@ def _levelled(signals: Floats, subtracted: Floats, skipped: Mask, centres: Integ
     within = np.arange(lengths.sum()) - firsts.repeat(lengths)
     samples = starts.repeat(lengths) + within
     ramp = ((2 * within + 1) / lengths.repeat(lengths) - 1).astype(np.float32)
-    sizes = known_median(np.ptp(around(signals, centres, RATE // 8, RATE // 3), axis=-1))
+    some = centres[:: max(len(centres) // SIZED_DISCHARGES, 1)]
+    sizes = known_median(np.ptp(around(signals, some, RATE // 8, RATE // 3), axis=-1))
     most = TAIL_SHARE * sizes[:, None]
 
     def by_gap(values: Floats) -> Floats:
