@@ -47,12 +47,17 @@ def decimate(signals: Floats, rate: float, new_rate: float) -> Floats:
 
     NaN is interpolated. A higher rate, or an awkward ratio of rates, is left to `resample_band`.
     """
-    signals, ratio = fill_invalid(signals), rate_ratio(new_rate, rate)
+    ratio = rate_ratio(new_rate, rate)
     if ratio == 1:
-        return signals
+        return fill_invalid(signals)
     if ratio > 1 or ratio.numerator > MAX_OUTPUTS:
-        return resample_band(signals, rate, new_rate)
-    return _apply(_decimation(ratio.numerator, ratio.denominator), signals)
+        return resample_band(fill_invalid(signals), rate, new_rate)
+    kernel = _decimation(ratio.numerator, ratio.denominator)
+    result = _apply(kernel, signals)
+    # NaN is rare, and is sooner found in the shorter result.
+    if (invalid := np.isnan(np.vecdot(result, result))).any():
+        result[invalid] = _apply(kernel, fill_invalid(signals[invalid]))
+    return result
 
 
 def band_pass(signals: Floats, rate: float, band: Band) -> Floats:

@@ -32,6 +32,15 @@ def test_decimation_bridges_invalid_samples(rate):
     assert np.abs(decimate(slow, rate, 128) - waves(128, hertz=[0.2]))[INNER].max() < TOLERANCE
 
 
+@given(st.integers(0, 2), st.integers(0, 4999), st.integers(1, 5000))
+def test_a_gap_in_one_row_leaves_no_nan_and_spares_the_other_rows(row, first, length):
+    whole, gapped = waves(500, 10), waves(500, 10)
+    gapped[row, first : first + length] = np.nan
+    found, others = decimate(gapped, 500, 128), np.arange(3) != row
+    assert np.isfinite(found).all()
+    assert np.allclose(found[others], decimate(whole, 500, 128)[others], atol=1e-4)
+
+
 @pytest.mark.parametrize("rate", [250, 500, 2048])
 def test_harmonics_of_the_mains_do_not_fold_into_the_eeg(rate):
     hum = 1000 * waves(rate, hertz=[each for each in (100, 120, 150, 180) if each < rate / 2])
