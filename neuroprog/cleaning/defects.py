@@ -291,10 +291,10 @@ def _is_muscle(epochs: Floats) -> Mask:
     weights = np.full(MUSCLE_SMOOTHING_S, 1 / MUSCLE_SMOOTHING_S)
     fast = ndimage.convolve1d(_power(epochs, MUSCLE_HZ), weights)
     muscle: Mask = fast > MUSCLE_UV**2
-    if not (suspect := muscle.any(axis=-1)).any():
-        return muscle
-    brain = ndimage.convolve1d(_power(epochs[suspect], BRAIN_HZ), weights)
-    muscle[suspect] &= fast[suspect] / len(MUSCLE_HZ) > MUSCLE_RATIO * brain / len(BRAIN_HZ)
+    brain, needed = np.zeros_like(fast), widen(muscle, *[MUSCLE_SMOOTHING_S // 2] * 2)
+    brain[needed] = _power(epochs[needed], BRAIN_HZ)
+    brain = ndimage.convolve1d(brain, weights)
+    muscle &= fast / len(MUSCLE_HZ) > MUSCLE_RATIO * brain / len(BRAIN_HZ)
     return muscle
 
 

@@ -170,5 +170,5 @@ def _onset(trace: Trace, start: int, stop: int) -> int:
     """
     span = slice(start, min(stop, start + round(ONSET_SEARCH_S * RATE)))
     slopes = np.abs(np.diff(trace.signals[:, span]))
-    slope = (slopes * trace.accepted_samples[:, span][:, 1:]).sum(axis=0)
+    slope = slopes.sum(axis=0, where=trace.accepted_samples[:, span][:, 1:])
     return int(start + np.argmax(slope >= ONSET_SLOPE_SHARE * slope.max()))

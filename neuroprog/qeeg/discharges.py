@@ -223,12 +223,11 @@ def _sharpness(signals: Floats) -> Floats:
     The slope would not do: large rhythmic delta is as steep as a discharge, but not as pointed.
     """
     steps = np.empty((len(signals), signals.shape[-1] // COARSE_STEP), np.float32)
-    bend, reach = np.empty(signals.shape[-1], np.float32), HALF_CHORD
+    rises, reach = np.empty(signals.shape[-1] + HALF_CHORD, np.float32), HALF_CHORD
     for samples, row in zip(signals, steps, strict=True):  # one lead fits in the CPU's cache
-        bend[:reach], bend[reach:] = samples[0], samples[:-reach]
-        bend[:-reach] += samples[reach:]
-        bend[-reach:] += samples[-1]
-        bend -= 2 * samples
+        np.subtract(samples[reach:], samples[:-reach], out=rises[reach:-reach])
+        rises[:reach], rises[-reach:] = samples[:reach] - samples[0], samples[-1] - samples[-reach:]
+        bend = rises[reach:] - rises[:-reach]
         row[:] = block_sums(np.abs(bend, out=bend), COARSE_STEP)
     steps /= 2 * COARSE_STEP
     return smooth(steps, SMOOTHING_S * COARSE_RATE)
@@ -278,8 +277,9 @@ def _muscle_scores(trace: Trace, epochs: list[Integers]) -> Floats:
     firsts = counts.cumsum() - counts
     kept = np.logical_and.reduceat(trace.accepted[:, centres // RATE], firsts, axis=-1)
     waves = around(trace.signals, centres, 20, 20)
-    bends = waves[..., 2 * reach :] + waves[..., : -2 * reach] - 2 * waves[..., reach:-reach]
-    bends = (bends * kept.repeat(counts, axis=-1)[..., None]).swapaxes(0, 1)
+    waves[~kept.repeat(counts, axis=-1)] = 0
+    rises = waves[..., reach:] - waves[..., :-reach]
+    bends = (rises[..., reach:] - rises[..., :-reach]).swapaxes(0, 1)
     tips = bends[..., lag:-lag]
     slopes, sizes = (np.einsum("pls,pls->p", each, each) for each in (np.diff(tips), tips))
     hertz = np.sqrt(slopes / (sizes + TINY)) * RATE / (2 * math.pi)

@@ -124,10 +124,10 @@ def between_discharges(trace: Trace, discharges: Discharges) -> tuple[Floats, Ma
     centres = _aligned(trace.signals, (times * RATE).astype(int))
     before, after = round(BEFORE_S * RATE), round(AFTER_S * RATE)
     lengths = np.minimum(np.diff(centres, append=centres[-1] + 2 * RATE), 2 * RATE)
-    for centre, length in zip(centres.tolist(), lengths.tolist(), strict=True):
-        share = min(MAX_SKIPPED_SHARE * length / (before + after), 1)
-        first = centre - min(before, round(share * (before + after) / 3))
-        skipped[max(first, 0) : first + round(share * (before + after))] = True
+    widths = np.minimum(MAX_SKIPPED_SHARE * lengths, before + after)
+    firsts = centres - np.minimum(before, np.rint(widths / 3))
+    for first, stop in np.array([firsts.clip(0), firsts + np.rint(widths)], int).T.tolist():
+        skipped[first:stop] = True
     if len(centres) < MIN_DISCHARGES:  # the average of so few would hold much background
         return trace.signals, skipped
     subtracted = _without_train(trace.signals, centres)

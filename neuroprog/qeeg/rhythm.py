@@ -98,7 +98,7 @@ def _span_rhythmicity(spans: Floats) -> Floats:
     sums /= sums[len(PERIODS)] + TINY
     scores, early = sums[: len(PERIODS)], sums[len(PERIODS) :]
     # A faster rhythm also repeats after several of its cycles, but turns opposite far sooner.
-    unbroken = np.tri(len(early), dtype=np.float32)[PERIODS // 5] @ (early <= -0.1) == 0
+    unbroken = np.logical_and.accumulate(early > -0.1)[PERIODS // 5]
     return np.asarray((scores * unbroken).T)
 
 

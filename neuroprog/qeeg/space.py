@@ -1,7 +1,6 @@
 """The spatial features: asymmetry, front-to-back gradients, coherence and covariance of leads."""
 
 from collections.abc import Sequence
-from itertools import combinations
 
 import numpy as np
 
@@ -83,14 +82,11 @@ def _coherences(leads: Sequence[Lead], spectra: Spectra) -> Values:
     """
     accepted = spectra.accepted.astype(np.float64)
     shared = accepted @ accepted.T
-    apart = [
-        (one, other)
-        for one, other in combinations(range(len(leads)), 2)
-        if shared[one, other] and set(leads[one]).isdisjoint(leads[other])
-    ]
-    if not apart:
+    names = np.array(leads)
+    apart = (names[:, None, :, None] != names[:, None]).all(axis=(2, 3))
+    one, other = np.triu(apart & (shared > 0)).nonzero()
+    if not one.size:
         return {}
-    one, other = np.array(apart).T
     values = {}
     for (band, bins), cross in zip(BAND_BINS.items(), spectra.cross, strict=True):
         power = (
