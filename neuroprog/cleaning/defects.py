@@ -291,7 +291,9 @@ def _is_muscle(epochs: Floats) -> Mask:
     weights = np.full(MUSCLE_SMOOTHING_S, 1 / MUSCLE_SMOOTHING_S)
     fast = ndimage.convolve1d(_power(epochs, MUSCLE_HZ), weights)
     muscle: Mask = fast > MUSCLE_UV**2
-    brain, needed = np.zeros_like(fast), widen(muscle, *[MUSCLE_SMOOTHING_S // 2] * 2)
+    reach = MUSCLE_SMOOTHING_S // 2
+    needed = widen(muscle, reach, reach)  # the suspect seconds, and those smoothed into them
+    brain = np.zeros_like(fast)
     brain[needed] = _power(epochs[needed], BRAIN_HZ)
     brain = ndimage.convolve1d(brain, weights)
     muscle &= fast / len(MUSCLE_HZ) > MUSCLE_RATIO * brain / len(BRAIN_HZ)

@@ -217,12 +217,22 @@ def _times(peaks: Integers) -> Floats:
     return (peaks + 0.5) / COARSE_RATE
 
 
+def _bends(signals: Floats, reach: int) -> Floats:
+    """Return twice the gap between each sample and the chord that spans `reach` on either side.
+
+    The result lacks `reach` samples at each end of the last axis.
+    """
+    rises = signals[..., reach:] - signals[..., :-reach]
+    return rises[..., reach:] - rises[..., :-reach]
+
+
 def _sharpness(signals: Floats) -> Floats:
     """Return the (leads, steps) sharpness in µV: how far the signal bends from a 62-ms chord.
 
     The slope would not do: large rhythmic delta is as steep as a discharge, but not as pointed.
     """
     steps = np.empty((len(signals), signals.shape[-1] // COARSE_STEP), np.float32)
+    # This is `_bends` with the end samples repeated, but without the cost of a padded copy.
     rises, reach = np.empty(signals.shape[-1] + HALF_CHORD, np.float32), HALF_CHORD
     for samples, row in zip(signals, steps, strict=True):  # one lead fits in the CPU's cache
         np.subtract(samples[reach:], samples[:-reach], out=rises[reach:-reach])
@@ -237,9 +247,7 @@ def _blunt_sharpness(coarse: Floats) -> Floats | None:
     """Return the (leads, steps) sharpness over a 190-ms chord, or None without clear peaks."""
     reach = BLUNT_HALF_CHORD
     bends = np.zeros_like(coarse)
-    bends[:, reach:-reach] = coarse[:, : -2 * reach] + coarse[:, 2 * reach :]
-    bends[:, reach:-reach] -= 2 * coarse[:, reach:-reach]
-    np.abs(bends, out=bends)
+    np.abs(_bends(coarse, reach), out=bends[:, reach:-reach])
     bends /= 2
     overall = smooth(bends.mean(axis=0, keepdims=True), SMOOTHING_S * COARSE_RATE)
     low, high = quantile(overall, BACKGROUND_QUANTILE), quantile(overall, PEAK_QUANTILE)
@@ -271,15 +279,14 @@ def _muscle_scores(trace: Trace, epochs: list[Integers]) -> Floats:
     scores, counts = np.full(len(epochs), np.nan), np.array([len(peaks) for peaks in epochs])
     if not (judged := np.flatnonzero(counts >= MIN_IN_EPOCH)).size:
         return scores
-    lag, reach = 6, HALF_CHORD  # samples; `lag` allows for the inexact timing of a peak
+    lag = 6  # samples; this allows for the inexact timing of a peak
     centres = np.concatenate([epochs[place] for place in judged]) * COARSE_STEP + COARSE_STEP // 2
     counts = counts[judged]
     firsts = counts.cumsum() - counts
     kept = np.logical_and.reduceat(trace.accepted[:, centres // RATE], firsts, axis=-1)
     waves = around(trace.signals, centres, 20, 20)
     waves[~kept.repeat(counts, axis=-1)] = 0
-    rises = waves[..., reach:] - waves[..., :-reach]
-    bends = (rises[..., reach:] - rises[..., :-reach]).swapaxes(0, 1)
+    bends = _bends(waves, HALF_CHORD).swapaxes(0, 1)
     tips = bends[..., lag:-lag]
     slopes, sizes = (np.einsum("pls,pls->p", each, each) for each in (np.diff(tips), tips))
     hertz = np.sqrt(slopes / (sizes + TINY)) * RATE / (2 * math.pi)

@@ -82,8 +82,8 @@ def _coherences(leads: Sequence[Lead], spectra: Spectra) -> Values:
     """
     accepted = spectra.accepted.astype(np.float64)
     shared = accepted @ accepted.T
-    names = np.array(leads)
-    apart = (names[:, None, :, None] != names[:, None]).all(axis=(2, 3))
+    electrodes = np.array(leads)  # (leads, 2)
+    apart = np.not_equal.outer(electrodes, electrodes).all(axis=(1, 3))
     one, other = np.triu(apart & (shared > 0)).nonzero()
     if not one.size:
         return {}
