@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from neuroprog import cross_validate, load_model, predict, train
+from neuroprog import cross_validate, evaluate, load_model, predict, train
 from neuroprog.backbones.blocks.backbone import Blocks
 from neuroprog.backbones.qeeg.backbone import Qeeg
 from neuroprog.qeeg.catalogue import FEATURE_NAMES
-from tests.cohorts import ROOT, python
+from tests.cohorts import ROOT, python, write_patient
 
 SAVED = ROOT / "tests/saved_models"
 MODELS = sorted(path.parent for path in SAVED.glob("*/*/manifest.json"))
@@ -86,6 +86,20 @@ def test_cv_in_a_released_results_folder_gives_the_same_tables(name, tmp_path, c
     for table in saved.glob("*.csv"):
         before, now = pd.read_csv(table), pd.read_csv(results / table.name)
         pd.testing.assert_frame_equal(now.iloc[:, : before.shape[1]], before)
+
+
+def test_a_released_outputs_folder_is_scored_and_predicted_into_again(tmp_path, caplog):
+    saved = SAVED / "format-3/outputs"
+    outputs = shutil.copytree(saved, tmp_path / "outputs")
+    for patient, poor in (("0002", True), ("0003", False), ("0004", True)):
+        write_patient(tmp_path / "labels", patient, poor)
+    scores = evaluate(tmp_path / "labels", outputs).scores
+    found = {score.name: score.value for score in scores if not score.hospital}
+    assert (found["Poor found"], found["Good found"], found["Outcome AUROC"]) == (0.5, 1, 1)
+    predict(SAVED / "format-3/stft3d", SAVED / "format-2/data", outputs)
+    for path in (saved / "verdicts.csv", *saved.glob("*/*.txt")):
+        assert (outputs / path.relative_to(saved)).read_text() == path.read_text()
+    assert "mixture" not in caplog.text
 
 
 def test_a_model_with_one_label_for_all_would_not_pass():
