@@ -6,14 +6,11 @@ BIN := .venv/bin
 
 install: .venv/installed
 
-# The demo holds out enough patients to keep the verdict's rates with 90 % confidence. It may pool
-# the hospitals, since its test patients come from the same ones.
 demo: .venv/installed
 	rm -rf demo
 	$(BIN)/neuroprog simulate demo/train --patients 380 --seed 1 --seconds 30 --every 12
 	$(BIN)/neuroprog simulate demo/test --patients 60 --seed 2 --seconds 30 --every 12
-	$(BIN)/neuroprog train demo/train demo/model --recipe stft3d:quick --set validation.share=0.35 \
-		--set verdict.confidence=0.9 --set verdict.pool_hospitals=true
+	$(BIN)/neuroprog train demo/train demo/model --recipe stft3d:quick
 	$(BIN)/neuroprog evaluate demo/test demo/outputs --model demo/model --report demo/cohort.html
 	$(BIN)/neuroprog simulate demo/ward --patients 1 --seed 51 --seconds 3600 --every 1 --rate 100
 	$(BIN)/neuroprog report demo/model demo/ward 0001 demo/patient.html --explain

@@ -174,7 +174,7 @@ def _by_epoch(folder: Path, seed: int) -> tuple[Floats, Mask]:
     (encoded,) = encode_cohort(read_cohort(folder), [backbone], folder / "cache")
     courses = [each.course for each in encoded.values() if each.course.hours]
     backbone.fit(courses[:TRAINED_ON], [], Run(seed))
-    pool, member, log_odds = courses[TRAINED_ON:], Member(0, "stft3d", backbone), []
+    pool, member, log_odds = courses[TRAINED_ON:], Member(0, "stft3d", (backbone,)), []
     for network in list(backbone.networks):
         backbone.networks = [network]
         estimates = (member.predict(course, HORIZONS)[0] for course in pool)

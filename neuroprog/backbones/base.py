@@ -16,6 +16,7 @@ from neuroprog.runtime.settings import Settings, Table, to_table
 from neuroprog.training.run import Run
 
 MAIN_REASONS = 8  # how many reasons an estimate keeps
+SURELY_GOOD = -1e9  # log odds; finite, so that they can be calibrated
 
 BackboneSettings = TypeVar("BackboneSettings", bound=Settings)
 
@@ -48,11 +49,15 @@ class Estimate:
     cpc : tuple of float
         The probabilities of CPC 1 to 5. Only their split within each outcome is used.
     votes : tuple of bool
-        True is a vote for Poor. Without any, the sign of the log odds is the one vote.
+        True is a vote for Poor. Without any, the log odds are the one vote. Under the rule
+        "vote", a vote for Poor counts only if its log odds pass the model's threshold.
     reasons : tuple
         The features that contribute most to the log odds.
     warnings : tuple of str
         Messages that are passed on to the `Prognosis`.
+    vote_log_odds : tuple of float
+        The log odds whose signs are the `votes`. With them, the threshold alone decides each vote.
+        Without them, a vote for Poor has the estimate's log odds, and one for Good stays so.
 
     Examples
     --------
@@ -64,13 +69,21 @@ class Estimate:
     votes: tuple[bool, ...] = ()
     reasons: tuple[Reason, ...] = ()
     warnings: tuple[str, ...] = ()
+    vote_log_odds: tuple[float, ...] = ()
+
+    def ballots(self) -> tuple[float, ...]:
+        """Return the log odds behind each vote."""
+        if [each > 0 for each in self.vote_log_odds] == list(self.votes):
+            return self.vote_log_odds or (self.log_odds,)
+        return tuple(self.log_odds if vote else SURELY_GOOD for vote in self.votes)
 
 
 class Backbone(ABC, Generic[BackboneSettings]):
     """A system that predicts from EEG. Derive from it, and name it with `register_backbone`.
 
     Write `encode`, `fit`, `predict`, `save` and `load`; docs/architecture.md has an example.
-    Each hour is encoded alone, so that none can leak into an earlier horizon.
+    Each hour is encoded alone, so that none can leak into an earlier horizon. Training fits one
+    instance for each fold, and a new patient gets the mean log odds of that committee.
 
     Parameters
     ----------
@@ -106,6 +119,8 @@ class Backbone(ABC, Generic[BackboneSettings]):
     predictors: tuple[str, ...] = ()
     reads_whole_hours: ClassVar[bool] = False
     reads_voltage: ClassVar[bool] = True
+    # Whether `fit`, unless it stops early, uses its validation patients only for learning curves.
+    draws_curves: ClassVar[bool] = False
 
     def __init__(self, settings: BackboneSettings) -> None:
         self.settings = settings
@@ -154,6 +169,10 @@ class Backbone(ABC, Generic[BackboneSettings]):
         if saved != tuple(self.feature_names):
             raise ValueError("its feature names are not those that this neuroprog computes")
 
+    def speakers(self, committee: Sequence[Self]) -> Sequence[Self]:
+        """Return the backbones whose mean estimate is that of a committee: by default, all."""
+        return committee
+
     def follow(self, course: Course, horizons: Sequence[int]) -> list[Estimate | None]:
         """Return the estimate at each horizon, or None where the course has no hour before it."""
         cuts = [course.cut(horizon) for horizon in horizons]
@@ -199,7 +218,7 @@ class Backbone(ABC, Generic[BackboneSettings]):
         return False
 
     def stops_early(self) -> bool:
-        """Whether `fit` needs validation patients even when calibration does not."""
+        """Whether `fit` needs validation patients, who are then taken from its training ones."""
         return False
 
     def cost(self) -> float:

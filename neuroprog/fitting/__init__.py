@@ -1,7 +1,9 @@
 """The training of a whole model, from a folder of patients to a model folder.
 
 train.py            `train` and `calibrate`: read, encode, fit and save; start here
-fit.py              `learn`: the fallback, the backbones and the blend
+fit.py              `learn`: the fallback, the members and the blend
+committee.py        a member's backbones: one for each fold, resumed or on Dask
+scores.py           their scores for the held-out patients
 adapt.py            `adapt`: the calibration or fine-tuning of a trained model
 learned.py          what was learned, and the limits that make it a model
 splits.py           folds and held-out patients

@@ -9,17 +9,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from scipy.special import expit
 
 from neuroprog.data.cohort import Patient
 from neuroprog.encoding.cohort import EncodedCohort
 from neuroprog.fitting.answers import Answers
-from neuroprog.fitting.fit import FEW_PATIENTS, Fitter, blend_inputs
+from neuroprog.fitting.committee import Start, fit_committee
+from neuroprog.fitting.fit import FEW_PATIENTS
 from neuroprog.fitting.learned import Cohort, FittedFallback, Learned
+from neuroprog.fitting.scores import ByPatient, MemberScores, cannot_be_calibrated, score_courses
 from neuroprog.fitting.splits import stratified_folds
 from neuroprog.prognosis.member import Member
 from neuroprog.prognosis.model import Model
-from neuroprog.prognosis.model_folder import load_model, read_manifest
+from neuroprog.prognosis.model_folder import load_model, newer_defaults, read_manifest
 from neuroprog.prognosis.provenance import Adaptation
 from neuroprog.recipes.recipe import Overrides, Recipe, load_recipe, recipe_from_table
 from neuroprog.runtime.arrays import Floats, Mask
@@ -50,7 +51,10 @@ class Source:
         model = load_model(folder)
         if new_folder.resolve().is_relative_to(folder.resolve()):
             raise FileError(new_folder, "is the source model's folder, or in it; choose another")
-        return cls(model, folder.resolve().name, read_manifest(folder).weights, fine_tune)
+        manifest = read_manifest(folder)
+        recipe = load_recipe(model.recipe, newer_defaults(manifest, model.recipe.common))
+        model = replace(model, recipe=recipe)
+        return cls(model, folder.resolve().name, manifest.weights, fine_tune)
 
     def recipe(self, overrides: Overrides | None) -> Recipe:
         """Return the new model's recipe. It is an error to override what the weights rest on."""
@@ -81,18 +85,19 @@ def adapt(
         warn(f"adapting to only {counted(len(patients), 'patient')}, which changes little")
 
     # 1. Fine-tune what can be. If nothing is, every patient counts as held out.
-    tuned = _fine_tuned(old, cohort, run) if source.fine_tune else {}
+    tuned = _fine_tuned(old, source.weights, cohort, run) if source.fine_tune else {}
     held = Cohort.of(cohort.chosen(cohort.held_out(recipe)), encoded) if tuned else cohort
 
     # 2. The held-out patients' uncalibrated log odds, from the old members and from the new.
     members, before, after = [], [], []
     for member in old.members:
-        tester = Fitter(member.place, recipe, encoded[member.place], run)
-        tester.test(member, held.patients)
-        new_member, fitter = tuned.get(member.place, (member, tester))
+        courses = [encoded[member.place][patient.id].course for patient in held.patients]
+        if (scores := score_courses(member, courses)) is None:
+            raise cannot_be_calibrated(member.name)
+        new_member, new_scores = tuned.get(member.place, (member, scores))
         members.append(replace(new_member, calibration=member.calibration))
-        before.append(tester.scores(member, held.patients))
-        after.append(fitter.scores(new_member, held.patients))
+        before.append(MemberScores.of(scores, held.patients))
+        after.append(MemberScores.of(new_scores, held.patients))
     clinical = old.fallback.log_odds(held.patients) if held.patients else np.empty(0)
     new, raw = replace(old, members=tuple(members)), _Raw(held, clinical, after)
 
@@ -111,16 +116,19 @@ def adapt(
     return replace(fitted, training_data=old.training_data, provenance=provenance)
 
 
-def _fine_tuned(model: Model, cohort: Cohort, run: Run) -> dict[int, tuple[Member, Fitter]]:
-    """Return each member that could be fine-tuned by its place, with the fitter that tested it."""
+def _fine_tuned(
+    model: Model, weights: str, cohort: Cohort, run: Run
+) -> dict[int, tuple[Member, ByPatient]]:
+    """Return each member that could be fine-tuned by its place, with its held-out scores."""
     parts = model.recipe.eeg_recipes
     able = [each for each in model.members if parts[each.place].build().start_from(each.backbone)]
     costs, tuned = [member.backbone.cost() for member in able], {}
     for index, start in enumerate(able):
         place, its_run = start.place, run.part(costs[index] / sum(costs[index:]), start.name)
-        fitter = Fitter(place, parts[place], cohort.encoded[place], its_run, start)
-        if member := fitter.fit_and_test(model.recipe, cohort.chosen(cohort.has_eeg[:, -1])):
-            tuned[place] = member, fitter
+        encoded, splits = cohort.encoded[place], cohort.splits(model.recipe)
+        origin = Start(start, weights)
+        if fitted := fit_committee(place, parts[place], encoded, splits, its_run, origin):
+            tuned[place] = fitted
         else:
             warn(f"{start.name} has no local patients of both outcomes with usable EEG")
     for name in [*(each.name for each in model.members if each.place not in tuned), "the fallback"]:
@@ -134,19 +142,18 @@ class _Raw:
 
     cohort: Cohort
     clinical: Floats
-    by_member: list[tuple[Floats, Floats]]  # as `Fitter.scores` returns them
+    by_member: list[MemberScores]
 
     def only(self, mask: Mask) -> "_Raw":
         cohort = Cohort.of(self.cohort.chosen(mask), self.cohort.encoded)
-        by_member = [(log_odds[mask], hours[mask]) for log_odds, hours in self.by_member]
-        return _Raw(cohort, self.clinical[mask], by_member)
+        return _Raw(cohort, self.clinical[mask], [each.only(mask) for each in self.by_member])
 
     def recalibrated(self, model: Model) -> Model:
         """Return the model with its calibrations adjusted to these patients, and new limits."""
         poor = self.cohort.poor.astype(float)
         members = tuple(
-            replace(member, calibration=member.calibration.adjusted(log_odds, poor, hours))
-            for member, (log_odds, hours) in zip(model.members, self.by_member, strict=True)
+            replace(member, calibration=member.calibration.adjusted(own.log_odds, poor, own.hours))
+            for member, own in zip(model.members, self.by_member, strict=True)
         )
         for_fallback = model.fallback_calibration.adjusted(self.clinical[:, None], poor)
         model, blend = (
@@ -154,7 +161,8 @@ class _Raw:
             model.blend,
         )
         if len(blend.weights) > 1:
-            for_blend = blend.calibration.adjusted(blend.mean(self._to_blend(model)), poor)
+            mean = blend.mean(self._learned(model).to_blend(self.by_member))
+            for_blend = blend.calibration.adjusted(mean, poor)
             model = replace(model, blend=replace(blend, calibration=for_blend))
         return self._learned(model).model(model.recipe)
 
@@ -165,16 +173,8 @@ class _Raw:
         # The fallback has seen none of these patients, so its three versions are the same.
         versions = [model.fallback_calibration(self.clinical)] * 3
         fallback = FittedFallback(model.fallback, model.fallback_calibration, *versions)
-        from_eeg = np.full(self.cohort.has_eeg.shape, np.nan)
-        if model.members:
-            from_eeg = expit(model.blend(self._to_blend(model)))
         everyone = np.full(len(self.clinical), True)
-        return Learned(self.cohort, fallback, model.members, model.blend, from_eeg, everyone)
-
-    def _to_blend(self, model: Model) -> Floats:
-        pairs = zip(model.members, self.by_member, strict=True)
-        calibrated = [member.calibration(*scores) for member, scores in pairs]
-        return blend_inputs(model.recipe, calibrated, model.fallback_calibration(self.clinical))
+        return Learned(self.cohort, fallback, model.members, self.by_member, model.blend, everyone)
 
 
 def _out_of_fold(model: Model, raw: _Raw) -> Answers:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from neuroprog.prognosis.member import Member
+from neuroprog.prognosis.member import Member, fold_name
 from neuroprog.runtime.faults import lost, retried
 from neuroprog.runtime.files import replacing, write_csv
 from neuroprog.runtime.messages import report
@@ -47,8 +47,10 @@ class CurveLog:
         """Replace the curves with those of the final members. Without any, remove the files."""
         self.curves = {}
         for member in members:
-            if member.backbone.curve:  # two members may have one name
-                self.curves.setdefault(member.name, []).extend(member.backbone.curve)
+            for index, backbone in enumerate(member.committee):
+                if backbone.curve:  # two members may have one name
+                    name = fold_name(member.name, index, len(member.committee))
+                    self.curves.setdefault(name, []).extend(backbone.curve)
         self._save(draw=True)
 
     def _save(self, *, draw: bool) -> None:

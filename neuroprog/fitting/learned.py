@@ -7,6 +7,7 @@ learned. So recipes that differ only in `decision` or `verdict` can share one `L
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 from typing import NamedTuple
 
@@ -17,18 +18,19 @@ from neuroprog.data.cohort import Patient, hospital_names
 from neuroprog.data.hours import HORIZONS
 from neuroprog.encoding.cohort import EncodedCohort
 from neuroprog.fitting.answers import Answers
-from neuroprog.fitting.splits import hold_out
-from neuroprog.fitting.verdict_limits import HeldOut, fit_verdict_rule
+from neuroprog.fitting.scores import MemberScores
+from neuroprog.fitting.splits import Split, committee_splits, hold_out
+from neuroprog.fitting.verdict_limits import HeldOut, fit_verdict_rule, least_auroc
 from neuroprog.prognosis.blend import Blend
 from neuroprog.prognosis.calibration import Calibration
-from neuroprog.prognosis.decision import fit_thresholds
+from neuroprog.prognosis.decision import deciding_vote, fit_thresholds
 from neuroprog.prognosis.fallback import Fallback
 from neuroprog.prognosis.member import Member
 from neuroprog.prognosis.model import Model
 from neuroprog.prognosis.provenance import Provenance
-from neuroprog.prognosis.verdict import VerdictRule
+from neuroprog.prognosis.verdict import Basis, VerdictRule
 from neuroprog.recipes.recipe import Recipe
-from neuroprog.recipes.settings import VerdictSettings
+from neuroprog.recipes.settings import DecisionSettings, VerdictSettings
 from neuroprog.runtime.arrays import Floats, Mask
 from neuroprog.runtime.settings import Table
 
@@ -58,17 +60,22 @@ class Cohort:
     def chosen(self, mask: Mask) -> list[Patient]:
         return list(compress(self.patients, mask))
 
+    def splits(self, recipe: Recipe) -> list[Split]:
+        """Return the committee's splits of the patients with EEG, the same for every member."""
+        with_eeg = self.chosen(self.has_eeg[:, -1])
+        return committee_splits(with_eeg, recipe.common.validation, recipe.common.seed)
+
     def held_out(self, recipe: Recipe) -> Mask:
         """Return a mask of the patients who are held out, to set the verdict's limits on.
 
-        They are those whom the backbones are not fitted on, and the same share of those without
-        EEG. With `validation.folds`, everyone is held out in turn.
+        With folds, that is everyone in turn. Otherwise they are those whom the one backbone is not
+        fitted on, and the same share of those without EEG.
         """
-        validation, with_eeg = recipe.common.validation, self.has_eeg[:, -1]
-        if validation.folds:
+        splits, common = self.splits(recipe), recipe.common
+        if len(splits) > 1:
             return np.full(len(self.patients), True)
-        groups = self.chosen(with_eeg), self.chosen(~with_eeg)
-        splits = (hold_out(group, validation.share, recipe.common.seed) for group in groups)
+        without_eeg = self.chosen(~self.has_eeg[:, -1])
+        splits.append(hold_out(without_eeg, common.validation.share, common.seed))
         ids = {patient.id for _, held in splits for patient in held}
         return np.array([patient.id in ids for patient in self.patients])
 
@@ -105,16 +112,28 @@ class Learned:
     cohort: Cohort
     clinical: FittedFallback
     members: tuple[Member, ...]
+    scores: Sequence[MemberScores]  # of each member
     blend: Blend
-    from_eeg: Floats  # (patients, horizons); NaN for a patient who is not held out or has no EEG
     held: Mask  # the patients who are held out
+
+    @cached_property
+    def from_eeg(self) -> Floats:
+        """The blend's probabilities, (patients, horizons); NaN if not held out or without EEG."""
+        if not self.members:
+            return np.full(self.cohort.has_eeg.shape, np.nan)
+        return np.asarray(expit(self.blend(self.to_blend(self.scores))))
+
+    def to_blend(self, scores: Sequence[MemberScores]) -> Floats:
+        """Return `blend_inputs` of these scores, as this blend takes them."""
+        with_fallback = len(self.blend.weights) > len(self.members)
+        return blend_inputs(self.members, scores, self.clinical.out_of_fold, with_fallback)
 
     def model(self, recipe: Recipe) -> Model:
         """Return the model with the limits that the recipe's `decision` and `verdict` ask for."""
         good, clinical = ~self.cohort.poor, self.clinical
         thresholds = fit_thresholds(
             recipe.common.decision,
-            eeg=self.from_eeg[good] if self.members else None,
+            eeg=self._for_the_label(recipe.common.decision)[good] if self.members else None,
             clinical=expit(clinical.out_of_fold[good]),
             clinical_refitted=expit(clinical.refitted[good]),
             without_eeg=~self.cohort.has_eeg[good],
@@ -131,6 +150,23 @@ class Learned:
     def answers(self, rule: VerdictRule) -> Answers:
         """Return the held-out patients' answers under a rule that was set on other patients."""
         return Answers.of(rule, *self._held_out())
+
+    def _for_the_label(self, settings: DecisionSettings) -> Floats:
+        """Return the probabilities that the label's threshold will be compared with."""
+        if settings.rule != "vote":
+            return self.from_eeg
+        by_member = self.to_blend([each._replace(log_odds=each.deciding) for each in self.scores])
+        return np.asarray(expit(deciding_vote(by_member)))
+
+    def _least_aurocs(self) -> dict[Basis, float]:
+        """Return the lower bounds of the AUROC at 72 h, of the EEG alone and of the fallback."""
+        clinical, poor = self.clinical.out_of_fold, self.cohort.poor
+        least: dict[Basis, float] = {"clinical": least_auroc(clinical, poor)}
+        if self.members:
+            log_odds = blend_inputs(self.members, self.scores, clinical, with_fallback=False)
+            alone = Blend(self.blend.weights[: len(self.members)]).mean(log_odds[:, -1])
+            least["eeg"] = least_auroc(alone, poor)
+        return least
 
     def _held_out(self) -> tuple[HeldOut, Mask]:
         """Return the held-out patients' probabilities, and a (patients, horizons) mask.
@@ -163,7 +199,22 @@ class Learned:
         without_eeg = [
             HeldOut(poor, hospitals, expit(log_odds)[:, None], no_backbone) for log_odds in versions
         ]
-        return fit_verdict_rule(settings, held_out, without_eeg, reads_eeg=bool(self.members))
+        least, reads_eeg = self._least_aurocs(), bool(self.members)
+        return fit_verdict_rule(settings, held_out, without_eeg, least, reads_eeg=reads_eeg)
+
+
+def blend_inputs(
+    members: Sequence[Member], scores: Sequence[MemberScores], clinical: Floats, with_fallback: bool
+) -> Floats:
+    """Return calibrated log odds as (patients, horizons, members).
+
+    With the fallback, its calibrated log odds, `clinical`, come last for those who have EEG.
+    """
+    pairs = zip(members, scores, strict=True)
+    columns = [member.calibration(own.log_odds, own.hours) for member, own in pairs]
+    if with_fallback:
+        columns.append(np.where(np.isnan(columns).all(axis=0), np.nan, clinical[:, None]))
+    return np.stack(columns, axis=-1)
 
 
 def _screened_out(

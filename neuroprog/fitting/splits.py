@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from neuroprog.data.cohort import Patient, hospital_names
+from neuroprog.recipes.settings import ValidationSettings
 
 Split = tuple[list[Patient], list[Patient]]  # to fit on, and held out
 
@@ -19,6 +20,21 @@ def stratified_folds(patients: Sequence[Patient], folds: int, seed: int) -> list
     """
     ordered = _ordered(patients, seed)
     return [_split(patients, ordered[fold::folds]) for fold in range(min(folds, len(ordered)))]
+
+
+def committee_splits(
+    patients: Sequence[Patient], settings: ValidationSettings, seed: int
+) -> list[Split]:
+    """Return a split for each backbone of a committee.
+
+    Every fold holds out both outcomes, so a small cohort gets fewer folds. Without folds, there is
+    one split, which holds out the settings' share.
+    """
+    poor = sum(bool(patient.poor) for patient in patients)
+    folds = min(settings.folds, poor, len(patients) - poor)
+    if folds < 2:
+        return [hold_out(patients, settings.share, seed)]
+    return stratified_folds(patients, folds, seed)
 
 
 def hospital_folds(patients: list[Patient]) -> list[Split]:

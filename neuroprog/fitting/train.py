@@ -28,6 +28,7 @@ from neuroprog.runtime.faults import OnFault, fault_policy
 from neuroprog.runtime.files import PathLike, is_file, locked
 from neuroprog.runtime.machine import DEFAULT_RECIPE
 from neuroprog.runtime.messages import counted, each_message_once, inform, listed, warn
+from neuroprog.runtime.parallel import on_cluster
 
 
 @plain_arguments
@@ -58,7 +59,7 @@ def train(
     on_epoch : function, optional
         Is called after each epoch of a network, with a dictionary of numbers: `training_loss`,
         `validation_loss`, `validation_auroc`, `step`, `epoch`, and `network`, which counts the
-        networks from 0. A value is NaN if no held-out patients define it.
+        networks of all folds from 0. A value is NaN if no held-out patients define it.
     start_from : path, optional
         A model folder to fine-tune, which is not changed. Its recipe is used, with a tenth of the
         learning rate. Members without a network are kept, and all are calibrated on `data`.
@@ -82,7 +83,8 @@ def train(
                 raise NeuroprogError(
                     f"fine-tuning takes the recipe of {start_from}, which is {own}"
                 )
-        announce_device([part.build() for part in chosen.eeg_recipes], training=True)
+        if not on_cluster():  # a cluster's machines may have a GPU that this one lacks
+            announce_device([part.build() for part in chosen.eeg_recipes], training=True)
     with fault_policy(on_fault):
         return _fit_and_save(data, Path(model), chosen, source, on_epoch)
 
@@ -153,6 +155,8 @@ def _fit_and_save(
     inform(f"Saved the model in {folder}")
     inform(f"Verdicts of the held-out patients at 72 h: {shares(fitted.verdict_rule.held_out)}")
     inform(" ".join(fitted.verdict_rule.stated_bounds.sentences()))
+    for sentence in fitted.verdict_rule.withheld_sentences():
+        warn(sentence)
     return fitted
 
 

@@ -1,10 +1,10 @@
 """A trained model, and the steps from its backbones' estimates to a patient's prognosis.
 
 model.py          `Model` and `Prognosis`; start here
-member.py         one trained backbone within a model
+member.py         one system's committee of trained backbones
 fallback.py       the prediction from clinical values, for a patient without EEG
 calibration.py    from raw log odds to calibrated ones
-blend.py          from the members' estimates to one
+blend.py          from a committee's estimates to one, and from the members' to one
 decision.py       the Challenge's label, by a threshold or a vote, and the CPC
 verdict.py        the verdict: poor, good or uncertain
 explanation.py    which hours and electrodes a prognosis rests on

@@ -1,4 +1,4 @@
-"""The blend, which combines the estimates of an ensemble's members into one."""
+"""Combining estimates: a committee's by their mean, and an ensemble's members' by a blend."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -59,8 +59,26 @@ class Blend(Settings):
         )
 
 
+def mean_estimate(estimates: Sequence[Estimate | None]) -> Estimate | None:
+    """Return the mean log odds of a committee's backbones with all their votes, or None if none."""
+    given = [estimate for estimate in estimates if estimate]
+    if len(given) < 2:
+        return given[0] if given else None
+    voters = [estimate for estimate in given if len(estimate.votes)]
+    ballots = tuple(log_odds for estimate in voters for log_odds in estimate.ballots())
+    return Estimate(
+        float(np.mean([estimate.log_odds for estimate in given])),
+        cpc=tuple(np.mean([estimate.cpc for estimate in given], axis=0).tolist()),
+        votes=tuple(vote for estimate in voters for vote in estimate.votes),
+        reasons=_joint_reasons((estimate, 1 / len(given)) for estimate in given),
+        # Each would say the same in its own figures.
+        warnings=max((estimate.warnings for estimate in given), key=len),
+        vote_log_odds=ballots if all(estimate.vote_log_odds for estimate in voters) else (),
+    )
+
+
 def _joint_reasons(answers: Iterable[tuple[Estimate, float]]) -> tuple[Reason, ...]:
-    """Return the main reasons of the blend, from each member's estimate and share of the weight."""
+    """Return the main reasons of several estimates, each with its share of the weight."""
     reasons: dict[str, Reason] = {}
     for estimate, share in answers:
         for reason in estimate.reasons:

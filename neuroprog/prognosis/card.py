@@ -103,12 +103,14 @@ def _limits(model: Model) -> Iterator[str]:
         f"The aim is to call at most {100 * rates.false_poor_rate:g} % of the Good patients "
         f"“poor”, and at most {100 * rates.false_good_rate:g} % of the Poor ones “good”."
     )
-    yield " ".join([aim, *rule.stated_bounds.sentences()])
+    yield " ".join([aim, *rule.withheld_sentences(), *rule.stated_bounds.sentences()])
 
 
 def _inputs(model: Model) -> Iterator[str]:
     if model.members:
-        names = ", ".join(f"`{member.name}`" for member in model.members)
+        names = ", ".join(
+            f"`{member.name}` (a committee of {len(member.committee)})" for member in model.members
+        )
         yield (
             f"Scalp EEG from the first 72 hours after ROSC is read by {names}. It should have the "
             "19 electrodes of the 10-20 system, a true gain, and the time from ROSC. "

@@ -5,20 +5,22 @@
 - "threshold": Poor above a fixed probability.
 - "conformal": Poor above a probability that is set on held-out Good patients, so that new ones
   pass it no more often than a stated rate. `fit_thresholds` sets it.
-- "vote": Poor if most of the votes are.
+- "vote": Poor if most of the votes are. `cast_votes` makes one Poor only above a threshold, which
+  is set like the conformal one, on the vote that decides each held-out Good patient's label.
+- "plain_vote": the same with the votes as the backbone cast them, at uncalibrated even odds.
 
-The label's vote is counted here, by `labels_poor` with `has_majority`. The votes are cast
-elsewhere: a backbone puts them in `Estimate.votes`, as backbones/stft3d/backbone.py does with one
-for each group of excerpts, and otherwise the sign of its raw log odds is its one vote. In an
-ensemble, `Blend.combine` in blend.py first turns each member's votes into one, by their majority.
+A backbone puts its votes in its `Estimate`, as backbones/stft3d/backbone.py does with one for each
+group of excerpts. Otherwise its log odds are its one vote. In an ensemble, `Blend.combine` in
+blend.py first turns each member's votes into one, by their majority.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import betaincinv, expit
 
 from neuroprog.data.clinical import CPC_CLASSES, FIRST_POOR_CPC
 from neuroprog.data.hours import HORIZONS
@@ -30,17 +32,25 @@ from neuroprog.runtime.settings import Settings, Share
 
 # I-CARE's patients with CPC 1 to 5. They split an outcome to which a model gives no probability.
 ICARE_CPC_COUNTS = np.array([181, 44, 20, 9, 353])
+EVEN_ODDS = 0.5
 
 
 @dataclass(frozen=True)
 class Thresholds(Settings):
     """The probabilities above which the label is Poor, with EEG and from the fallback alone.
 
-    If `eeg` is None, the votes decide for a patient with EEG.
+    If `eeg` is None, the votes decide for a patient with EEG. `vote` has their threshold for
+    EEG that ends by each horizon. Without any, they count as the backbone cast them.
     """
 
     eeg: Share | None
     clinical: Share
+    vote: tuple[Share, ...] = ()
+
+    def cast_votes(self, log_odds: Floats, hour: float) -> tuple[bool, ...]:
+        """Return which calibrated log odds are votes for Poor, for EEG that ends at that hour."""
+        threshold = self.vote[bisect_left(HORIZONS, hour)]
+        return tuple(labels_poor(each, threshold, ()) for each in expit(log_odds).tolist())
 
 
 def labels_poor(probability: float, threshold: float | None, votes: Sequence[bool]) -> bool:
@@ -56,6 +66,15 @@ def has_majority(votes: Sequence[bool]) -> bool:
     return 2 * sum(votes) > len(votes)
 
 
+def deciding_vote(log_odds: Floats) -> Floats:
+    """Return the one of (..., votes) log odds that must pass a threshold for most of them to pass.
+
+    That is the third highest of five. A NaN is no vote, and without any vote the result is NaN.
+    """
+    place = np.count_nonzero(~np.isnan(log_odds), axis=-1, keepdims=True) // 2
+    return np.take_along_axis(-np.sort(-log_odds), np.asarray(place), axis=-1)[..., 0]
+
+
 def fit_thresholds(
     settings: DecisionSettings,
     eeg: Floats | None,
@@ -67,12 +86,14 @@ def fit_thresholds(
 
     Each array has a row for every Good training patient, with NaN where there is no probability:
 
-    - `eeg`, (patients, horizons), is held out and from the blend; None if no backbone was fitted.
+    - `eeg`, (patients, horizons), is held out; None if no backbone was fitted. It is the blend's,
+      or under the rule "vote" that of the deciding vote.
     - `clinical` is from the fallback, out of fold, and `clinical_refitted` from its final trees.
     - `without_eeg`, (patients, horizons), marks who has no usable EEG by each horizon.
 
     A Challenge entry is never told the horizon, so a threshold is the highest that any horizon
-    needs. The fallback casts no votes, so under the rule "vote" it keeps its conformal threshold.
+    needs. A vote's counts only the horizons that the EEG has not passed. The fallback casts no
+    votes, so under a vote it keeps its conformal threshold.
     """
     if settings.rule == "threshold":
         return Thresholds(settings.threshold, settings.threshold)
@@ -84,14 +105,18 @@ def fit_thresholds(
     groups = [clinical, clinical_refitted, *(clinical[lacking] for lacking in without_eeg.T)]
     for_clinical = conformal_threshold(map(_without_nan, groups), rate)
     _warn_if_few(len(_without_nan(clinical)), rate, "without EEG")
-    if settings.rule == "vote" or eeg is None:
+    if settings.rule == "plain_vote" or eeg is None:
         return Thresholds(None, for_clinical)
 
     groups = [_without_nan(column) for column in eeg.T]
     # A horizon at which nobody had EEG in training says nothing, unless it is the last.
     place = next((place for place, group in enumerate(groups) if len(group)), -1)
     _warn_if_few(len(groups[place]), rate, f"with EEG at {HORIZONS[place]} h")
-    return Thresholds(conformal_threshold(groups, rate), for_clinical)
+    if settings.rule == "conformal":
+        return Thresholds(conformal_threshold(groups, rate), for_clinical)
+    from_then_on = (conformal_threshold(groups[first:], rate) for first in range(len(groups)))
+    # However clear the Good patients are, no vote for Poor is cast against the odds.
+    return Thresholds(None, for_clinical, tuple(max(each, EVEN_ODDS) for each in from_then_on))
 
 
 def conformal_threshold(groups: Iterable[Floats], rate: float, confidence: float = 0) -> float:

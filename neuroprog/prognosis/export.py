@@ -47,7 +47,7 @@ def export_model(model: PathLike, target: PathLike) -> Path:
     """
     source, folder = Path(model), Path(target)
     loaded, manifest = load_model(source), read_manifest(source)
-    if holders := [each.name for each in loaded.members if each.backbone.holds_patients()]:
+    if holders := [each.name for each in loaded.members if each.holds_patients()]:
         raise FileError(
             source,
             f"holds rows of its training patients in the weights of {listed(holders)}, so it "

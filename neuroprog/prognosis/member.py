@@ -1,21 +1,23 @@
-"""A member, which is one trained backbone within a model, and the doubts about what it read.
+"""A member, which is one system's committee of backbones, and the doubts about what it read.
 
 A doubt is a reason to give no verdict. It comes from signal that is no EEG, or from lost records.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from neuroprog.backbones.base import AnyBackbone, Estimate
-from neuroprog.backbones.course import Course
+from neuroprog.backbones.course import Course, EncodedHour
 from neuroprog.cleaning.screening import Screening, total
 from neuroprog.data.cohort import Patient
 from neuroprog.data.eeg import hour_in_name
 from neuroprog.data.text import same_name
 from neuroprog.encoding.evidence import Evidence
+from neuroprog.prognosis.blend import mean_estimate
 from neuroprog.prognosis.calibration import Calibration
 from neuroprog.runtime.faults import cause_of, current_policy, path_of, retried
 from neuroprog.runtime.messages import Problem
@@ -25,41 +27,51 @@ LOST_BY_MACHINE = "a fault of the machine kept files from being read; predict ag
 
 @dataclass(frozen=True)
 class Member:
-    """A trained backbone with its calibration."""
+    """A committee of trained backbones, one from each fold, with its calibration."""
 
     place: int  # its index in the model's `recipe.eeg_recipes`
     name: str
-    backbone: AnyBackbone
+    committee: tuple[AnyBackbone, ...]
     calibration: Calibration = field(default_factory=Calibration)
+
+    @property
+    def backbone(self) -> AnyBackbone:
+        """The first of the committee, for what they all do alike, such as encoding."""
+        return self.committee[0]
+
+    @cached_property
+    def _speakers(self) -> Sequence[AnyBackbone]:
+        return self.backbone.speakers(self.committee)
 
     def predict(
         self, course: Course, horizons: Sequence[int]
     ) -> tuple[list[Estimate | None], list[str]]:
         """Return the uncalibrated estimate at each horizon, and a message for any failure.
 
-        An estimate is None where the backbone has none, has failed, or gave a value that is not
-        finite. The backbone is never shown the outcome.
+        An estimate is None where no backbone has one, or where any has failed or gave a value that
+        is not finite. A backbone is never shown the outcome.
         """
         if not course.hours:
             return [None] * len(horizons), []
         blind = replace(course, poor=None, cpc=None)
-        return self._guarded(lambda: self.backbone.follow(blind, horizons), len(horizons))
+        return self._guarded(lambda backbone: backbone.follow(blind, horizons), len(horizons))
 
     def predict_subsets(self, subsets: Sequence[Course]) -> tuple[list[Estimate | None], list[str]]:
         """Return the estimate for each of several subsets of a patient's hours, and failures."""
 
-        def work() -> list[Estimate | None]:
-            found = iter(self.backbone.predict_subsets([each for each in subsets if each.hours]))
+        def work(backbone: AnyBackbone) -> list[Estimate | None]:
+            found = iter(backbone.predict_subsets([each for each in subsets if each.hours]))
             return [next(found) if each.hours else None for each in subsets]
 
         return self._guarded(work, len(subsets))
 
     def _guarded(
-        self, work: Callable[[], list[Estimate | None]], count: int
+        self, work: Callable[[AnyBackbone], list[Estimate | None]], count: int
     ) -> tuple[list[Estimate | None], list[str]]:
-        """Return the `count` estimates of `work`, with None and a message where it fails."""
+        """Return the committee's `count` estimates by `work`, or None and why if it fails."""
         try:
-            estimates = retried(work)()
+            by_backbone = [retried(work)(backbone) for backbone in self._speakers]
+            estimates = [mean_estimate(each) for each in zip(*by_backbone, strict=True)]
         except Exception as error:
             current_policy().raise_if_mistake(error)
             current_policy().bear(error)
@@ -71,11 +83,20 @@ class Member:
             return finite, [f"{self.name} gave a value that is not finite and is left out"]
         return finite, []
 
+    def holds_patients(self) -> bool:
+        return any(backbone.holds_patients() for backbone in self.committee)
+
     def latest_hour(self, course: Course, horizon: int) -> float:
         """Return when the EEG that it uses before the horizon ends, or NaN if there is none."""
         cut = course.cut(horizon)
-        used = (self.backbone.hours_used(cut) or cut.hours) if cut.hours else ()
+        used = self._hours_used(cut) or cut.hours
         return max((hour.source.index + 1 for hour in used), default=np.nan)
+
+    def _hours_used(self, cut: Course) -> list[EncodedHour]:
+        """Return the hours on which the estimate of any backbone rests."""
+        speakers = self._speakers if cut.hours else ()
+        used = {hour.source.index for backbone in speakers for hour in backbone.hours_used(cut)}
+        return [hour for hour in cut.hours if hour.source.index in used]
 
     def doubts(self, evidence: Evidence, horizon: int) -> list[str]:
         """Return any reasons why the signal it read before the horizon rules out a verdict."""
@@ -93,13 +114,17 @@ class Member:
         The second is left out if the hours are the same, and either is left out if it has no hours.
         """
         read = [index for index in sorted(evidence.screenings) if index < horizon]
-        cut = evidence.course.cut(horizon)
-        used = [hour.source.index for hour in self.backbone.hours_used(cut)] if cut.hours else []
+        used = [hour.source.index for hour in self._hours_used(evidence.course.cut(horizon))]
         return [
             total(evidence.screenings[index] for index in indices)
             for indices in ([read] if used == read else [read, used])
             if indices
         ]
+
+
+def fold_name(member: str, index: int, folds: int) -> str:
+    """Return what messages and learning curves call one backbone of a committee."""
+    return f"{member}, fold {index + 1} of {folds}" if folds > 1 else member
 
 
 class LostRecords(NamedTuple):

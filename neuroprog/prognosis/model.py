@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +21,7 @@ from neuroprog.interop.raws import patient_from_raws
 from neuroprog.prognosis.blend import Blend
 from neuroprog.prognosis.calibration import Calibration
 from neuroprog.prognosis.decision import (
+    EVEN_ODDS,
     Thresholds,
     agreeing_distribution,
     labels_poor,
@@ -29,7 +31,7 @@ from neuroprog.prognosis.explanation import Explanation, explain
 from neuroprog.prognosis.fallback import Fallback, missing_predictors, unused_values
 from neuroprog.prognosis.member import Member, lost_records_before
 from neuroprog.prognosis.provenance import Provenance
-from neuroprog.prognosis.verdict import EARLIER_LOOKS, EVEN_ODDS, Basis, Look, Verdict, VerdictRule
+from neuroprog.prognosis.verdict import EARLIER_LOOKS, Basis, Look, Verdict, VerdictRule
 from neuroprog.recipes.recipe import Recipe
 from neuroprog.runtime.arguments import plain_arguments
 from neuroprog.runtime.arrays import Floats
@@ -68,7 +70,7 @@ class Prognosis:
     threshold : float or None
         The label is Poor above this probability; None where the votes decide.
     votes : tuple of bool
-        The votes of a lone backbone, or one for each member of an ensemble. True is for Poor.
+        The votes of a lone member, or one for each member of an ensemble. True is for Poor.
     reasons : tuple
         The main inputs, each with `feature`, `meaning`, `value`, `unit` and `contribution`.
     warnings : tuple of str
@@ -255,14 +257,15 @@ class Model:
         Returns
         -------
         numpy.ndarray
-            One vector, in which an ensemble's networks follow each other. It is NaN without EEG.
+            One vector, in which an ensemble's members follow each other. Each gives those of its
+            last network, as two networks' features do not correspond. It is NaN without EEG.
         """
         if not self.networks:
             raise NeuroprogError(f"{self.recipe.name} has no network to take features from")
         with fault_policy("go_on"):
             evidence = self.encode(self._read(data, patient_id, hours), hours)
         parts = [
-            member.backbone.pooled_features(each.course)
+            member.committee[-1].pooled_features(each.course)
             for member, each in zip(self.members, evidence, strict=True)
         ]
         features = np.concatenate([part for part in parts if part is not None])
@@ -272,8 +275,9 @@ class Model:
 
     @property
     def networks(self) -> tuple[Any, ...]:
-        """The trained torch modules of all members, in order. They are in evaluation mode."""
-        return tuple(net for each in self.members for net in getattr(each.backbone, "networks", ()))
+        """The trained torch modules of all members and folds, in order and in evaluation mode."""
+        backbones = (backbone for member in self.members for backbone in member.committee)
+        return tuple(network for each in backbones for network in getattr(each, "networks", ()))
 
     def _read(self, data: PathLike, patient_id: str, horizon: int) -> Patient:
         """Check the arguments of a prediction, and return its patient."""
@@ -403,14 +407,22 @@ class Model:
         self, estimates: list[Estimate | None], hours: list[float], fallback: Estimate
     ) -> Estimate:
         """Return the calibrated blend of the members, and of the fallback if the recipe says so."""
-        log_odds = [
-            member.calibration(estimate.log_odds if estimate else np.nan, hour)
-            for member, estimate, hour in zip(self.members, estimates, hours, strict=True)
+        calibrations = [
+            partial(member.calibration, hours=hour)
+            for member, hour in zip(self.members, hours, strict=True)
         ]
         if self.recipe.blends_fallback:
             estimates = [*estimates, fallback]
-            log_odds.append(self.fallback_calibration(fallback.log_odds))
-        return self.blend.combine(estimates, np.array(log_odds))
+            calibrations.append(partial(self.fallback_calibration))
+        log_odds, voted = [], []
+        for estimate, calibrated in zip(estimates, calibrations, strict=True):
+            log_odds.append(calibrated(estimate.log_odds if estimate else np.nan))
+            if estimate and self.thresholds.vote:
+                ballots = calibrated(np.array(estimate.ballots()))
+                votes = self.thresholds.cast_votes(ballots, np.nanmax(hours))
+                estimate = replace(estimate, votes=votes)
+            voted.append(estimate)
+        return self.blend.combine(voted, np.array(log_odds))
 
 
 def check_horizon(horizon: int) -> None:

@@ -5,7 +5,6 @@ unfinished. Saving puts the weights into a new subfolder, and one atomic write o
 switches to it. So the folder holds either the old model or the new one, whenever the run is killed.
 """
 
-import hashlib
 import json
 import re
 import shutil
@@ -26,25 +25,25 @@ from neuroprog.prognosis.member import Member
 from neuroprog.prognosis.model import Model
 from neuroprog.prognosis.provenance import Provenance
 from neuroprog.prognosis.verdict import FROM_BEFORE_VERDICTS, OUTDATED, VerdictRule
-from neuroprog.recipes.recipe import recipe_from_table
+from neuroprog.recipes.recipe import Overrides, recipe_from_table
+from neuroprog.recipes.settings import CommonSettings, ValidationSettings, VerdictSettings
+from neuroprog.recipes.text import merged
 from neuroprog.runtime.arguments import plain_arguments
 from neuroprog.runtime.errors import FileError, SetupError, describe
 from neuroprog.runtime.faults import raise_if_fault, retried
 from neuroprog.runtime.files import (
     PathLike,
+    checksums,
     exists,
-    files_under,
     fingerprint,
-    is_file,
     is_folder,
-    naming,
     read_bytes,
     write_json,
 )
 from neuroprog.runtime.messages import listed, warn
 from neuroprog.runtime.settings import CountOrZero, Settings, Table, from_table, to_table
 
-FORMAT = 3
+FORMAT = 4
 MANIFEST = "manifest.json"
 FALLBACK = "fallback"  # the subfolder of the fallback's trees
 UNFINISHED = ".unfinished"  # the folder of a training's checkpoints
@@ -66,6 +65,15 @@ class MemberPart(Part):
 
     place: CountOrZero
     encoding_version: int = 1
+    # For each further backbone of its committee: the feature names, or None if they are the same.
+    others: tuple[tuple[str, ...] | None, ...] = ()
+
+    @classmethod
+    def of(cls, member: Member) -> "MemberPart":
+        names, *rest = (tuple(backbone.feature_names) for backbone in member.committee)
+        others = tuple(None if own == names else own for own in rest)
+        version = member.backbone.encoding_version
+        return cls(names, member.calibration, member.place, version, others)
 
 
 @dataclass(frozen=True)
@@ -94,11 +102,12 @@ def save_model(model: Model, folder: Path) -> None:
         shutil.rmtree(stage)
     model.fallback.save(stage / FALLBACK)
     for member in model.members:
-        (stage / _subfolder(member.place)).mkdir()
-        member.backbone.save(stage / _subfolder(member.place))
-    checksums = _checksums(stage)
-    weights = f"weights-{fingerprint(checksums)}"
-    for name in checksums:  # file by file: the same weights may be there already, and in use
+        for seat, backbone in enumerate(member.committee):
+            (stage / _subfolder(member.place, seat)).mkdir()
+            backbone.save(stage / _subfolder(member.place, seat))
+    sha256 = checksums(stage)
+    weights = f"weights-{fingerprint(sha256)}"
+    for name in sha256:  # file by file: the same weights may be there already, and in use
         (folder / weights / name).parent.mkdir(parents=True, exist_ok=True)
         (stage / name).replace(folder / weights / name)
 
@@ -108,20 +117,12 @@ def save_model(model: Model, folder: Path) -> None:
         recipe=model.recipe.table(),
         training_data=model.training_data,
         fallback=Part(model.fallback.feature_names, model.fallback_calibration),
-        members=tuple(
-            MemberPart(
-                tuple(member.backbone.feature_names),
-                member.calibration,
-                member.place,
-                member.backbone.encoding_version,
-            )
-            for member in model.members
-        ),
+        members=tuple(map(MemberPart.of, model.members)),
         blend=model.blend,
         thresholds=model.thresholds,
         verdict=model.verdict_rule,
         weights=weights,
-        sha256=checksums,
+        sha256=sha256,
         provenance=model.provenance,
     )
     remove_card(folder)  # so that a kill leaves no card of another model
@@ -210,11 +211,26 @@ def refuse_foreign_manifest(folder: Path) -> None:
 def _migrated(table: Table) -> Table:
     """Return a manifest of an earlier format in the current one. The file is not changed.
 
-    The keys that format 3 adds have defaults which do what format 2 did.
+    The keys that formats 3 and 4 add to the manifest have defaults which do what was done before.
     """
     if table["format"] < 2:
         table = table | {"verdict": {"withheld": FROM_BEFORE_VERDICTS}}
+    if table["format"] < 3 and isinstance(recipe := table.get("recipe"), dict):
+        table = table | {"recipe": merged({"verdict": {"confidence": 0}}, recipe)}
     return table
+
+
+def newer_defaults(manifest: Manifest, common: CommonSettings) -> Overrides:
+    """Return the safer defaults that a model from before 0.3 gets when it is adapted.
+
+    The version tells its age, as an export has the format of the day.
+    """
+    if not manifest.version.startswith(("0.1.", "0.2.")):
+        return {}
+    return {
+        "validation.folds": common.validation.folds or ValidationSettings.folds,
+        "verdict.confidence": common.verdict.confidence or VerdictSettings.confidence,
+    }
 
 
 def _why_no_manifest(folder: Path) -> str:
@@ -234,10 +250,13 @@ def _assemble(manifest: Manifest, weights: Path) -> Model:
     members = []
     for part in manifest.members:
         member_recipe = recipe.eeg_recipes[part.place]
-        backbone = member_recipe.build()
-        backbone.load(weights / _subfolder(part.place))
-        backbone.adopt_feature_names(part.feature_names)
-        members.append(Member(part.place, member_recipe.name, backbone, part.calibration))
+        committee = []
+        for seat, names in enumerate([None, *part.others]):
+            backbone = member_recipe.build()
+            backbone.load(weights / _subfolder(part.place, seat))
+            backbone.adopt_feature_names(part.feature_names if names is None else names)
+            committee.append(backbone)
+        members.append(Member(part.place, member_recipe.name, tuple(committee), part.calibration))
     if members and len(manifest.blend.weights) != len(members) + recipe.blends_fallback:
         raise ValueError("the blend does not fit the members")
     fallback = Fallback.load(weights / FALLBACK, manifest.fallback.feature_names, recipe.predictors)
@@ -257,24 +276,13 @@ def _assemble(manifest: Manifest, weights: Path) -> Model:
 
 def _verify(weights: Path, expected: dict[str, str]) -> None:
     """Raise an error if a file of weights is missing or does not have its expected checksum."""
-    found = _checksums(weights)
+    found = checksums(weights)
     for name, checksum in expected.items():
         if found.get(name) != checksum:
             cause = "is damaged" if name in found else "is missing"
             raise FileError(weights / name, f"{cause}. {RETRAIN}")
 
 
-def _checksums(folder: Path) -> dict[str, str]:
-    """Return the SHA-256 of every file under `folder`, by its relative path."""
-    paths = filter(is_file, files_under(folder) if is_folder(folder) else [])
-    return {path.relative_to(folder).as_posix(): _checksum(path) for path in paths}
-
-
-@retried
-def _checksum(path: Path) -> str:
-    with naming(path), path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _subfolder(place: int) -> str:
-    return f"member{place}"
+def _subfolder(place: int, seat: int) -> str:
+    """Return the folder of one backbone, by its member's place and its seat in the committee."""
+    return f"member{place}-{seat}" if seat else f"member{place}"

@@ -17,6 +17,7 @@ from neuroprog.data.clinical import outcome_name
 from neuroprog.data.hours import HORIZONS
 from neuroprog.data.outputs import DECIMALS
 from neuroprog.data.text import decode, parse_choice, parse_number
+from neuroprog.prognosis.decision import EVEN_ODDS
 from neuroprog.runtime.faults import retried
 from neuroprog.runtime.files import is_file, read_bytes, write_csv
 from neuroprog.runtime.messages import counted
@@ -31,7 +32,7 @@ Basis = Literal["eeg", "clinical"]
 Stored = dict[tuple[str, int], tuple[Verdict, float]]
 
 VERDICTS: tuple[Verdict, ...] = ("poor", "good", "uncertain")
-EVEN_ODDS = 0.5
+CHANCE = 0.5  # the AUROC of a model that has learned nothing
 EARLIER_LOOKS = HORIZONS[:-1]  # the horizons whose verdicts can stand
 
 FROM_BEFORE_VERDICTS = "the model is from before verdicts, and must be trained again to give one"
@@ -104,7 +105,8 @@ class Decision(NamedTuple):
 class VerdictRule(Settings):
     """The limits on the probability of Poor that decide a verdict.
 
-    A limit is None if too few patients were held out to set it, and that verdict is never given.
+    A limit is None if too few patients were held out to set it, or if they do not show that
+    anything was learned. That verdict is then never given.
     """
 
     poor_above: Share | None = None
@@ -114,13 +116,34 @@ class VerdictRule(Settings):
     withheld: str = ""  # why the model gives no verdict at all, if so
     stands: bool = False  # a verdict stands at later horizons; it does not in models of format 2
     bounds: Bounds = field(default_factory=Bounds)
+    # The lower 95 % bound of the held-out AUROC at 72 h; there is none before format 4.
+    least_auroc: dict[Basis, Share] = field(default_factory=dict)
 
     @property
     def stated_bounds(self) -> Bounds:
         """The bounds, with 0 for a verdict that is never given."""
         false_poor = 0 if self.poor_above in {None, 1} else self.bounds.false_poor
-        false_good = self.bounds.false_good if self.good_below else 0
+        false_good = self.bounds.false_good if self.good_below or self.clinical_good_below else 0
         return replace(self.bounds, false_poor=false_poor, false_good=false_good)
+
+    def unlearned(self, basis: Basis) -> list[str]:
+        """Return the reason to give no verdict on this basis, if it may be mere chance."""
+        if self.least_auroc.get(basis, 1) > CHANCE:
+            return []
+        source = "the EEG" if basis == "eeg" else "the clinical values"
+        return [
+            f"the model has not shown that it learned anything from {source}: the lower 95 % bound "
+            f"of its held-out AUROC is {self.least_auroc[basis]:.2f}, not above one half"
+        ]
+
+    def withheld_sentences(self) -> list[str]:
+        """Return a sentence for each basis that gives no verdict, as nothing was learned there."""
+        whom = {"eeg": "from the EEG", "clinical": "without EEG"}
+        return [
+            f"There is no verdict {whom[basis]}, as {cause}."
+            for basis in self.least_auroc
+            for cause in self.unlearned(basis)
+        ]
 
     def limits(self, basis: Basis) -> tuple[float | None, float | None]:
         """Return the probabilities below which the verdict is good and above which it is poor."""
@@ -138,7 +161,8 @@ class VerdictRule(Settings):
         decision, withdrawal = Decision("uncertain", ""), ""
         for at in (*earlier, horizon):
             before, (verdict, reason) = decision, self.decide(*looks[at])
-            if before.since is not None and _upholds(looks[at], before.verdict):
+            counts = not self.unlearned(looks[at].basis)
+            if before.since is not None and counts and _upholds(looks[at], before.verdict):
                 if verdict == "uncertain":
                     side = "above" if before.verdict == "poor" else "below"
                     reason = f"{_stated(looks[at])}, still {side} one half."
@@ -159,8 +183,7 @@ class VerdictRule(Settings):
         self, probability: float, basis: Basis, doubts: Sequence[str] = ()
     ) -> tuple[Verdict, str]:
         """Return the verdict of one look alone, and its reason. Any doubt makes it uncertain."""
-        if self.withheld or doubts:
-            causes = dict.fromkeys([*filter(None, [self.withheld]), *doubts])
+        if causes := dict.fromkeys(filter(None, [self.withheld, *doubts, *self.unlearned(basis)])):
             return "uncertain", f"There is no verdict, as {'; and '.join(causes)}."
         written = round(probability, DECIMALS)  # so that the tables agree with the verdict
         verdict, clause = self._by_probability(written, basis)

@@ -39,8 +39,9 @@ Predictors = Annotated[
 class ValidationSettings(Settings):
     """How patients are held out of training, for early stopping and calibration."""
 
-    share: Annotated[float, Field(ge=0, le=0.5)] = 0.2  # of the patients, held out of a fit
-    folds: Annotated[int, Field(ge=0, le=100)] = 0  # from 2: calibrate out of fold, fit on all
+    # Of a fold's training patients, to stop early by. Without folds, they also calibrate.
+    share: Annotated[float, Field(ge=0, le=0.5)] = 0.2
+    folds: Annotated[int, Field(ge=0, le=100)] = 5  # the committee's size; 0 is one backbone
 
     def __post_init__(self) -> None:
         if self.folds == 1:
@@ -52,12 +53,13 @@ class DecisionSettings(Settings):
     """How the Challenge's label (Good or Poor) and the CPC are derived from a model's output.
 
     The `rule` calls a patient Poor by:
-    - "vote": the backbone's own vote.
+    - "vote": most votes, each cast at a threshold that is set for `false_positive_rate`.
+    - "plain_vote": most votes, each cast at one half as in the papers. Nothing limits its errors.
     - "threshold": a probability above `threshold`.
     - "conformal": a threshold set on held-out Good patients, for `false_positive_rate`.
     """
 
-    rule: Annotated[Literal["vote", "threshold", "conformal"], AnyCase] = "conformal"
+    rule: Annotated[Literal["vote", "plain_vote", "threshold", "conformal"], AnyCase] = "conformal"
     threshold: Share = 0.5
     false_positive_rate: Rate = 0.05
     cpc: Annotated[Literal["median", "mean"], AnyCase] = "median"
@@ -73,8 +75,8 @@ class VerdictSettings(Settings):
     false_poor_rate: Rate = 0.05  # of the patients with a Good outcome
     false_good_rate: Rate = 0.1  # of the patients with a Poor outcome
     pool_hospitals: Flag = False  # decides more patients, but promises nothing at a new hospital
-    # Above 0, this one model keeps the rates with that confidence, and not only on average.
-    confidence: Annotated[float, Field(ge=0, lt=1)] = 0
+    # With which this one model keeps the rates. At 0 they hold only on average over models.
+    confidence: Annotated[float, Field(ge=0, lt=1)] = 0.9
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,11 @@ def map_on_cluster(
             ) from None
 
 
+def count_workers(address: str) -> int:
+    with _connect(address) as client:
+        return len(client.nthreads())
+
+
 class _ResultWaiter:
     """A waiter for results that gives up once the cluster has lost all of its workers."""
 

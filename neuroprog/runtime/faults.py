@@ -54,7 +54,13 @@ _PATH_CODES = _codes(
 _DISK_FULL = _codes("ENOSPC EDQUOT")
 _EXHAUSTED = _DISK_FULL | _codes("EMFILE ENFILE ENOMEM")
 # Native libraries share no error type, so their failures are recognised by their messages.
-_NO_MEMORY = ("out of memory", "can't allocate memory", "bad_alloc", "alloc_failed")
+_NO_MEMORY = (
+    "out of memory",
+    "can't allocate memory",
+    "bad_alloc",
+    "alloc_failed",  # cuBLAS, and cuDNN up to 8
+    "allocation_failed",  # cuDNN 9
+)
 # This is how torch reports any failure of a convolution in cuDNN, a lack of workspace included.
 _NO_ALGORITHM = ("unable to find an engine", "unable to find a valid cudnn algorithm")
 _GPU_PHRASES = (

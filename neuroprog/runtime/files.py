@@ -198,6 +198,18 @@ def _acquire(lock: BaseFileLock, folder: Path) -> None:
         warn(f"{folder}: its file system has no locks, so take care that no other run uses it")
 
 
+def checksums(folder: Path) -> dict[str, str]:
+    """Return the SHA-256 of every file under `folder`, by its relative path."""
+    paths = filter(is_file, files_under(folder) if is_folder(folder) else [])
+    return {path.relative_to(folder).as_posix(): _checksum(path) for path in paths}
+
+
+@retried
+def _checksum(path: Path) -> str:
+    with naming(path), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def fingerprint(*parts: object) -> str:
     """Return a hash of 16 hex digits that changes whenever one of the JSON-like parts does."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]

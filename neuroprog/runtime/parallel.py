@@ -84,6 +84,13 @@ def on_cluster() -> str:
     return "" if in_worker() else os.environ.get(SCHEDULER_VARIABLE, "").strip()
 
 
+def cluster_size() -> int:
+    """Return how many workers the Dask cluster has now, and 1 while it has none."""
+    from neuroprog.runtime.cluster import count_workers
+
+    return max(count_workers(on_cluster()), 1)
+
+
 def run_jobs(
     job: Callable[[Item], Result],
     items: Sequence[Item],

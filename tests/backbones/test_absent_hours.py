@@ -37,9 +37,14 @@ def network(**changes):
     return built
 
 
-@given(kernel=st.integers(1, 6), hours=st.integers(11, 12), recorded=RECORDED)
-def test_skipping_empty_hours_changes_neither_output_nor_gradient(kernel, hours, recorded):
+@given(kernel=st.integers(1, 6), hours=st.integers(11, 20), recorded=RECORDED, held=st.booleans())
+def test_skipping_empty_and_held_hours_changes_neither_output_nor_gradient(
+    kernel, hours, recorded, held
+):
     layer, x = SpanConv3d(2, 3, (kernel, 3, 3)), volumes(recorded, hours)
+    for volume, indices in zip(x, recorded, strict=True):
+        if held and indices:
+            volume[:, max(indices) + 1 :] = volume[:, [max(indices)]]
     outputs = layer(x), functional.conv3d(x, layer.weight, None, 2, (kernel // 2, 1, 1))
     torch.testing.assert_close(*outputs)
     upstream = torch.randn(outputs[0].shape)

@@ -28,6 +28,13 @@ def test_padding_changes_neither_output_nor_gradients(kernel, sizes, stride):
     torch.testing.assert_close(*gradients, atol=1e-4, rtol=1e-4)
 
 
+@pytest.mark.parametrize("stride", [1, 2])
+def test_a_lone_volume_gets_what_it_would_in_a_batch(stride):
+    layer, x = PaddedConv3d(4, 3, 3, stride, 1), torch.randn(2, 4, 5, 6, 7)
+    expected = functional.conv3d(x, layer.weight, layer.bias, stride, 1)[:1]
+    torch.testing.assert_close(layer(x[:1]), expected)
+
+
 @pytest.mark.parametrize("last", [0, 1, 5, 13])
 def test_the_3d_resnet_convolves_nothing_shorter_than_the_kernel(monkeypatch, last):
     """Fails on any CPU, unlike the next test."""
@@ -40,7 +47,8 @@ def test_the_3d_resnet_convolves_nothing_shorter_than_the_kernel(monkeypatch, la
     monkeypatch.setattr(functional, "conv3d", watched)
     x = torch.zeros(2, 8, 72, 9, 11)
     x[0, :, 0], x[1, :, last] = torch.randn(2, 8, 9, 11)
-    load_recipe("stft3d").build().build()(x)
+    with Device("cpu", torch.bfloat16).autocast():
+        load_recipe("stft3d").build().build()(x)
     assert min(margins) == 0
 
 

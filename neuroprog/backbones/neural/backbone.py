@@ -3,6 +3,7 @@
 Training and inference both survive an overflow in fp16, a lack of memory and a GPU that fails.
 """
 
+import copy
 import fnmatch
 import hashlib
 import operator
@@ -93,7 +94,9 @@ class NeuralBackbone(Backbone[NeuralKind]):
         The trained networks, after `fit` or `load`: several if checkpoints predict together.
     """
 
+    draws_curves = True
     networks: Sequence[nn.Module] = ()
+    _committee: Sequence[Self] = ()  # if it speaks for one, the backbones that `infer` asks
     _weights: Sequence[Weights] = ()
     _start: Weights | None = None  # to fine-tune
 
@@ -222,12 +225,38 @@ class NeuralBackbone(Backbone[NeuralKind]):
     def stops_early(self) -> bool:
         return self.settings.training.patience > 0
 
+    def speakers(self, committee: Sequence[Self]) -> Sequence[Self]:
+        """Return one backbone that shares out a patient's inputs among the committee's networks.
+
+        That costs no more than one network does, and the inputs are pooled as they were for the
+        held-out patients. A user's own way to predict or to load may rest on more than `infer`
+        and the networks, so then each backbone is asked in full.
+        """
+        steps = (
+            getattr(type(self), name) for name in ("follow", "predict", "predict_cuts", "load")
+        )
+        are_ours = all(step.__module__.startswith("neuroprog.") for step in steps)
+        return [self._speaking_for(committee)] if are_ours else committee
+
+    def _seated(self) -> Sequence[Self]:
+        return self._committee or [self]
+
+    def _speaking_for(self, committee: Sequence[Self]) -> Self:
+        speaker = copy.copy(self)
+        speaker._committee = committee
+        return speaker
+
     def infer(self, inputs: Iterable[Floats], batch_size: int = 16) -> Floats:
         """Return the networks' mean logits, (inputs, 6): the log odds of Poor, then the CPC's."""
-        remaining, parts = iter(inputs), [np.empty((0, 1 + CPC_CLASSES))]
-        while batch := list(islice(remaining, batch_size)):
-            parts.append(self.infer_batch(batch))
-        return np.concatenate(parts)
+        given, committee = list(inputs), self._seated()
+        judges = dealt(range(len(committee)), len(given))
+        logits = np.zeros((len(given), 1 + CPC_CLASSES))
+        for seat, backbone in enumerate(committee):
+            its_rows = (row for row, seats in enumerate(judges) if seat in seats)
+            while rows := list(islice(its_rows, batch_size)):
+                logits[rows] += backbone.infer_batch([given[row] for row in rows])
+        logits /= np.reshape([len(seats) for seats in judges], (-1, 1))
+        return logits
 
     def infer_batch(
         self, inputs: Sequence[Floats], apply: Callable[..., Logits] = operator.call
@@ -326,6 +355,14 @@ class NeuralBackbone(Backbone[NeuralKind]):
         code = [self._code_of_training, self.encoding_version]
         start = hashlib.sha256(safetensors.torch.save(self._start or {})).hexdigest()
         return fingerprint(type(self).__name__, code, settings, seed, data, start)
+
+
+def dealt(seats: Sequence[int], tasks: int) -> list[tuple[int, ...]]:
+    """Return the committee's seats for each task, so that each seat works and none needlessly.
+
+    The seats take turns. If the tasks are fewer than they are, several seats get the same task.
+    """
+    return [tuple(seats[task % len(seats) :: tasks]) for task in range(tasks)]
 
 
 @contextmanager

@@ -8,9 +8,11 @@ import numpy as np
 
 from neuroprog.backbones.base import Estimate
 from neuroprog.backbones.course import Course, EncodedHour
-from neuroprog.backbones.neural.backbone import NeuralBackbone, NeuralKind, mean_probability
+from neuroprog.backbones.neural.backbone import NeuralBackbone, NeuralKind, dealt, mean_probability
 from neuroprog.runtime.arrays import Floats
 from neuroprog.training.batches import Draw
+
+Seats = dict[tuple[int, int], tuple[int, ...]]  # of the committee, by the key of their recording
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,14 +105,32 @@ class SegmentBackbone(NeuralBackbone[NeuralKind]):
         return self.predict_cuts([course])[0]
 
     def predict_subsets(self, subsets: Sequence[Course]) -> list[Estimate | None]:
-        return self.predict_cuts(subsets)
+        """Return each subset's estimate. A recording keeps its networks, so the subsets compare."""
+        chosen = [self.recordings(subset) for subset in subsets]
+        seats = self._seats([each for recordings in chosen for each in recordings])
+        return self._pooled(chosen, [seats] * len(chosen))
 
     def predict_cuts(self, cuts: Sequence[Course]) -> list[Estimate | None]:
-        """Return each cut's estimate, passing each recording through the network only once."""
         chosen = [self.recordings(cut) for cut in cuts]
-        distinct = {recording.key: recording for recordings in chosen for recording in recordings}
-        logits = {
-            key: self.infer(self.segments(each), self.batch_size) for key, each in distinct.items()
-        }
-        by_cut = [[rows for each in cut if (rows := logits[each.key]).size] for cut in chosen]
-        return [self.pool(rows) if rows else None for rows in by_cut]
+        return self._pooled(chosen, [self._seats(recordings) for recordings in chosen])
+
+    def _seats(self, recordings: list[Recording]) -> Seats:
+        """Share out the recordings among the committee, in the order of time."""
+        keys = sorted({recording.key for recording in recordings})
+        return dict(zip(keys, dealt(range(len(self._seated())), len(keys)), strict=True))
+
+    def _pooled(self, chosen: list[list[Recording]], seats: list[Seats]) -> list[Estimate | None]:
+        """Return the estimate from each list of recordings, computing no logits twice."""
+        committee, known = self._seated(), {}
+
+        def logits(recording: Recording, its_seats: tuple[int, ...]) -> Floats:
+            if (key := (recording.key, its_seats)) not in known:
+                speaker = self._speaking_for([committee[seat] for seat in its_seats])
+                known[key] = speaker.infer(self.segments(recording), self.batch_size)
+            return known[key]
+
+        by_list = [
+            [rows for each in recordings if (rows := logits(each, own[each.key])).size]
+            for recordings, own in zip(chosen, seats, strict=True)
+        ]
+        return [self.pool(rows) if rows else None for rows in by_list]

@@ -12,11 +12,13 @@ from neuroprog.backbones.base import Estimate
 from neuroprog.backbones.course import Course, with_matched_ends
 from neuroprog.backbones.neural.backbone import NeuralBackbone, NeuralSettings, mean_probability
 from neuroprog.backbones.stft3d import inputs
-from neuroprog.backbones.stft3d.network import VOLUMES_AT_ONCE, ResNet3d, ResNet3dSettings
+from neuroprog.backbones.stft3d.network import ResNet3d, ResNet3dSettings
 from neuroprog.data.hours import LAST_HORIZON
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.settings import Flag, Settings
 from neuroprog.training.batches import Draw
+
+VOLUMES_AT_ONCE = 5  # in prediction, where they take 20 MB each
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class VolumeSettings(Settings):
     """
 
     fill_gaps: Flag = False  # an absent hour between two recorded ones repeats the nearer
+    hold_last: Flag = False  # the hours after the last recorded one repeat it
     random_cuts: Flag = True  # train on courses that are cut at a random horizon, and thinned
     match_ends: Flag = False  # train on courses whose last hour says nothing of the outcome
 
@@ -52,7 +55,7 @@ class Stft3d(NeuralBackbone[Stft3dSettings]):
         """Stack one group's spectrograms as (channels, 72 hours, frequencies, frames).
 
         Absent hours are zeros. With `fill_gaps`, an absent hour between two recorded ones repeats
-        the nearer of them.
+        the nearer of them. With `hold_last`, the last recorded hour is repeated to the end.
         """
         settings = self.settings.encoding
         volume = np.zeros((LAST_HORIZON, *settings.shape, len(settings.channels)), np.float16)
@@ -63,6 +66,9 @@ class Stft3d(NeuralBackbone[Stft3dSettings]):
                 middle = (before + after) // 2 + 1
                 volume[before + 1 : middle] = volume[before]
                 volume[middle:after] = volume[after]
+        if self.settings.volume.hold_last and course.hours:
+            last = course.hours[-1].source.index
+            volume[last + 1 :] = volume[last]
         return volume.transpose(3, 0, 1, 2)
 
     def build(self) -> nn.Module:
@@ -88,4 +94,6 @@ class Stft3d(NeuralBackbone[Stft3dSettings]):
 
 def _vote(logits: Floats) -> Estimate:
     """Return the mean probability of (groups, 6) logits, with one vote from each group."""
-    return replace(mean_probability(logits), votes=tuple((logits[:, 0] > 0).tolist()))
+    log_odds = tuple(logits[:, 0].tolist())
+    votes = tuple(each > 0 for each in log_odds)
+    return replace(mean_probability(logits), votes=votes, vote_log_odds=log_odds)

@@ -3,7 +3,7 @@
 `ResNet3d` is a stem, an optional `HourCode`, residual `Block`s, a global average and the heads.
 The layers after those are faster or safer forms of torch's own.
 
-An absent hour is all zeros. The default recipe treats it like any other input. With `masked_norm`
+An hour that is not filled in is all zeros, an input like any other by default. With `masked_norm`
 or `masked_pooling`, the network leaves it out by tracking the coverage: for each position along the
 hour axis, the share of the hours behind it that were recorded, as (batch, positions).
 """
@@ -22,7 +22,6 @@ from neuroprog.data.hours import LAST_HORIZON
 from neuroprog.runtime.settings import Count, Flag, Settings, Share
 
 STEM_STRIDE = 4  # hours to a position, after the stem's convolution and pooling
-VOLUMES_AT_ONCE = 5  # in prediction; torch has no fast 3-D convolution for a batch of one
 
 
 @dataclass(frozen=True)
@@ -143,6 +142,15 @@ class PaddedConv3d(nn.Conv3d):
     sometimes NaN, and sometimes a finite one that nothing would notice.
     """
 
+    def _conv_forward(self, x: Tensor, weight: Tensor, bias: Tensor | None) -> Tensor:
+        # For one volume in fp32, as each network of a committee gets, torch passes oneDNN over
+        # and takes three times as long.
+        is_lone = len(x) == 1 and x.is_cpu and not torch.is_autocast_enabled("cpu")
+        if is_lone and x.dtype == torch.float32 and torch.backends.mkldnn.is_available():
+            padding = cast(tuple[int, ...], self.padding)
+            return torch.mkldnn_convolution(x, weight, bias, padding, self.stride, self.dilation, 1)
+        return super()._conv_forward(x, weight, bias)
+
     def forward(self, x: Tensor) -> Tensor:
         sizes = x.shape[2:]
         lacking = [max(wide - size, 0) for wide, size in zip(self.kernel_size, sizes, strict=True)]
@@ -156,9 +164,10 @@ class PaddedConv3d(nn.Conv3d):
 
 
 class SpanConv3d(PaddedConv3d):
-    """A convolution of stride 2 that skips the empty hours before and after each recording.
+    """A convolution of stride 2 that skips the hours before and after each recording.
 
-    Without a bias it gives zeros there anyway, and it is over half of the network's work.
+    Those before are empty, and without a bias it gives zeros there. Those after are all alike, so
+    it computes their output once. It is over half of the network's work.
     """
 
     def __init__(self, inputs: int, outputs: int, kernel: tuple[int, int, int]) -> None:
@@ -175,17 +184,24 @@ class SpanConv3d(PaddedConv3d):
     def forward(self, x: Tensor) -> Tensor:
         if not x.is_cpu:  # cuDNN would plan anew for every length
             return super().forward(x)
-        hours, reach = x.shape[2], self.kernel_size[0] // 2
-        positions = (hours + 2 * reach - self.kernel_size[0]) // 2 + 1
+        hours, kernel = x.shape[2], self.kernel_size[0]
+        reach, row = kernel // 2, x[:, :, :, 1]  # one frequency is enough to tell hours apart
+        unlike_the_last = (row != row[:, :, -1:]).any(dim=3).any(dim=1)
         parts = []
-        for volume, recorded in zip(x.split(1), recorded_hours(x), strict=True):
-            found = recorded.nonzero()[:, 0].tolist() or [0]
-            before = max(found[0] - reach, 0) // 2
-            span = volume[:, :, 2 * before : found[-1] + reach + 1]
+        for volume, recorded, unlike in zip(
+            x.split(1), recorded_hours(x), unlike_the_last, strict=True
+        ):
+            first = min(recorded.nonzero()[:, 0].tolist(), default=0)
+            tail = max(unlike.nonzero()[:, 0].tolist(), default=-1) + 1
+            # These count positions of the output. `steady` is the first that sees only the tail.
+            before, steady = max(first - reach, 0) // 2, (tail + reach + 1) // 2
+            repeats = max(hours - (2 * steady - reach + kernel), 0) // 2
+            span = volume[:, :, 2 * before : hours - 2 * repeats]
             part = super().forward(span).movedim(1, -1)  # channels last, as in memory
-            empty = part.new_zeros(1, positions - part.shape[1], *part.shape[2:])
-            parts += [empty[:, :before], part, empty[:, before:]]
-        return torch.cat(parts, dim=1).view(len(x), positions, *part.shape[2:]).movedim(-1, 1)
+            early, late = part.tensor_split([steady - before], dim=1)
+            parts += [part.new_zeros(1, before, *part.shape[2:]), early]
+            parts += [late[:, :1].repeat(1, repeats, 1, 1, 1), late]
+        return torch.cat(parts, dim=1).view(len(x), -1, *part.shape[2:]).movedim(-1, 1)
 
 
 class MaxPool(nn.MaxPool3d):
