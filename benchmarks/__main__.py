@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import (
+    committee,
     comparison,
     departures,
     encoding,
@@ -51,6 +52,10 @@ ON_REQUEST: dict[str, Callable[[Path], None]] = {
     "stand-in": comparison.on_the_stand_in,
     "verdicts": verdicts.at_a_new_hospital,
     "sharpening": verdicts.sharpening,
+    "bounds": committee.bounds,
+    "label": committee.label,
+    "committee": committee.speed,
+    "schedule": departures.of_the_schedule,
     "checkpoint": verdicts.checkpoint_choice,
     "high-scores": transfer.high_scores,
     "small-hospital": transfer.small_hospital,

@@ -9,6 +9,11 @@ from neuroprog.runtime.terminal import print_table
 
 Changes = dict[str, object]
 
+# A departure shows in one network, which takes a fifth of the time. The last hour is not held, as
+# that would hide what the others do about the schedule; `of_the_schedule` measures it.
+ONE_NETWORK: Changes = {"validation.folds": 0}
+UNHELD: Changes = {"volume.hold_last": False}
+
 STFT3D_FORMS: dict[str, tuple[str, Changes]] = {
     "stft3d": ("stft3d:quick", {}),
     "stft3d_paper": ("stft3d_paper:quick", {}),
@@ -33,7 +38,7 @@ _IMAGES: Changes = {
     "training.steps": 200,
 }
 FULL_SIZE_FORMS: dict[str, tuple[str, Changes]] = {
-    "stft3d": ("stft3d", {"training.epochs": 12}),
+    "stft3d": ("stft3d", {"training.epochs": 12} | UNHELD),
     "stft3d_paper": ("stft3d_paper", {"training.epochs": 12}),
     "resnet1d": (
         "resnet1d",
@@ -53,7 +58,8 @@ FULL_SIZE_FORMS: dict[str, tuple[str, Changes]] = {
 def of_stft3d(folder: Path) -> None:
     """Run every trial on the small network, with one departure changed at a time."""
     rows = []
-    for name, form in STFT3D_FORMS.items():
+    for name, (recipe, changes) in STFT3D_FORMS.items():
+        form = recipe, changes | ONE_NETWORK | UNHELD
         scored = (trials.hard_cohort, trials.stand_in, trials.timing, trials.density)
         figures = [*(trial(folder, *form) for trial in scored), *trials.schedule(folder, *form)]
         rows.append((name, *(f"{figure:.2f}" for figure in figures)))
@@ -62,17 +68,24 @@ def of_stft3d(folder: Path) -> None:
     print_table(header, rows, "The departures of stft3d")
 
 
-def over_seeds(folder: Path) -> None:
-    """Repeat the trials of `stft3d:quick`, as one seed says little."""
+def of_the_schedule(folder: Path) -> None:
+    """Show whether `stft3d:quick` leans on when monitoring stopped, as one seed says little."""
     rows = []
-    for trial, seeds in ((trials.hard_cohort, 3), (trials.timing, 2), (trials.density, 2)):
-        figures = [trial(folder, "stft3d:quick", {"seed": seed}) for seed in range(seeds)]
+    for name, changes in (("stft3d:quick", {}), ("Without the last hour held", UNHELD)):
+        pairs = [trials.schedule(folder, "stft3d:quick", changes | {"seed": n}) for n in range(4)]
+        rows.append((name, *(_listed(list(each))[0] for each in zip(*pairs, strict=True))))
+        print(*rows[-1], flush=True)
+    print_table(("", "AUROC", "Gap"), rows, "Where only the schedule differs, for four seeds")
+
+
+def over_seeds(folder: Path) -> None:
+    """Repeat the other trials of `stft3d:quick`."""
+    rows = []
+    for trial in (trials.timing, trials.density):
+        figures = [trial(folder, "stft3d:quick", {"seed": seed}) for seed in range(2)]
         rows.append((trial.__name__, *_listed(figures)))
-    pairs = [trials.schedule(folder, "stft3d:quick", {"seed": seed}) for seed in range(4)]
-    rows.append(("schedule", *_listed([auroc for auroc, _ in pairs])))
-    rows.append(("Its gap", *_listed([gap for _, gap in pairs])))
     for log in (True, False):
-        changes = {"encoding.fft_size": 128, "encoding.log": log}
+        changes = {"encoding.fft_size": 128, "encoding.log": log} | ONE_NETWORK | UNHELD
         figures = [trials.stand_in(folder, "stft3d:quick", changes | {"seed": n}) for n in range(3)]
         rows.append((f"stand_in with the paper's FFT, log={log}", *_listed(figures)))
     print_table(("", "Each seed", "Mean"), rows, "stft3d:quick")
@@ -83,7 +96,7 @@ def at_full_size(folder: Path) -> None:
     rows = []
     for name, form in FULL_SIZE_FORMS.items():
         neuroprog.fetch_weights(*form)
-        rows.append((name, f"{trials.hard_cohort(folder, *form):.2f}"))
+        rows.append((name, f"{trials.hard_cohort(folder, form[0], form[1] | ONE_NETWORK):.2f}"))
         print(*rows[-1], flush=True)
     print_table(("", "AUROC at 72 h"), rows, "Full-size networks on the hard cohort")
 

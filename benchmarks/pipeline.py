@@ -21,7 +21,7 @@ ENCODING_ROUNDS = 3
 
 def one_more_patient(folder: Path) -> None:
     hour, model = write_hour(folder), folder / "model"
-    alone(_train, write_cohort(folder / "train", hour, 4, 1), model, 1)
+    alone(_train, write_cohort(folder / "train", hour, 10, 1), model, 1)
     one, many = (write_cohort(folder / str(n), hour, n, 72) for n in (1, 1 + FURTHER_PATIENTS))
 
     def further() -> Cost:

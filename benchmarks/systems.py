@@ -24,7 +24,7 @@ class Measured(NamedTuple):
     encode_s: float  # an hour, on one core
     cache_bytes: float  # an hour
     step: Cost  # for a system without a network, the whole fit
-    steps: int  # in a training on I-CARE
+    steps: int  # in all folds of a training on I-CARE
     predict_s: float  # a patient, from the files
 
 
@@ -65,20 +65,19 @@ def _fit_and_predict(name: str, data: Path, cache: Path) -> tuple[Cost, int, flo
     recipe = _recipe(name)
     backbone, (patient,) = recipe.build(), read_cohort(data)
     course = encode_cohort([patient], [backbone], cache)[0][patient.id].course
+    validation = recipe.common.validation
     fitted = round(
-        PATIENTS * (1 if recipe.common.validation.folds else 1 - recipe.common.validation.share)
+        PATIENTS * (1 - 1 / validation.folds) * (1 - validation.share * backbone.stops_early())
     )
     courses = [replace(course, poor=number % 2 == 1) for number in range(fitted)]
     if hasattr(recipe.settings, "training"):
         step, steps = step_cost(backbone, course, fitted)
+        steps *= validation.folds
         short = {"training.steps": 2, "training.epochs": 2}  # to have as many networks as ever
         backbone, courses = load_recipe(recipe, short).build(), courses[:2]
         backbone.fit(courses, [], Run())
     else:
-        step, steps = (
-            timed(partial(backbone.fit, courses, [], Run())),
-            1 + recipe.common.validation.folds,
-        )
+        step, steps = timed(partial(backbone.fit, courses, [], Run())), validation.folds
     predict = timed(lambda: backbone.predict(encode_patient([backbone], patient, 72)[0].course))
     return Cost(step.seconds, predict.gigabytes), steps, predict.seconds
 

@@ -19,7 +19,7 @@ from neuroprog.training.run import Run
 AUROCS, TOO_HIGH_BY = (0.75, 0.92), 2  # the shift is in SDs of the scores' noise
 TRAINED_ON, CALIBRATED_ON, DRAWS = 260, 150, 200
 
-RECIPE, FOLDS = "stft3d:quick", {"validation.folds": 5}
+RECIPE = "stft3d:quick"
 AT_THE_SOURCE, LOCAL, LATER, HOSPITAL_DRAWS = 300, 40, 200, 5
 WARD = {"seconds": 30, "every": 12}
 
@@ -62,10 +62,8 @@ def small_hospital(folder: Path) -> None:
         models = {
             "As it is": neuroprog.load_model(folder / "model"),
             "Calibrated": neuroprog.calibrate(folder / "model", data, new / "calibrated"),
-            "Fine-tuned": neuroprog.train(
-                data, new / "tuned", overrides=FOLDS, start_from=folder / "model"
-            ),
-            "Trained from nothing": neuroprog.train(data, new / "fresh", RECIPE, FOLDS),
+            "Fine-tuned": neuroprog.train(data, new / "tuned", start_from=folder / "model"),
+            "Trained from nothing": neuroprog.train(data, new / "fresh", RECIPE),
         }
         found.append([_scores(model, later, folder / "cache") for model in models.values()])
         print(f"Draw {draw + 1}:", np.round(found[-1], 3).tolist(), flush=True)

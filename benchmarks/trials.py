@@ -36,9 +36,15 @@ _simulate = partial(neuroprog.simulate_cohort, seconds=SECONDS, rate=RATE)
 
 def hard_cohort(folder: Path, recipe: str, changes: Overrides) -> float:
     """Return the AUROC where the outcome lies in when the EEG becomes continuous."""
+    train, test = hard_cohorts(folder)
+    return _auroc(_trained(train, recipe, changes), test)
+
+
+def hard_cohorts(folder: Path) -> tuple[Path, Path]:
+    """Return the folders of the hard cohort's training patients and of its test patients."""
     train = _cohort(folder / "hard-train", partial(_simulate, patients=240, seed=1, hard=True))
     test = _cohort(folder / "hard-test", partial(_simulate, patients=200, seed=2, hard=True))
-    return _auroc(_trained(train, recipe, changes), test)
+    return train, test
 
 
 def stand_in(folder: Path, recipe: str, changes: Overrides) -> float:

@@ -33,6 +33,7 @@ from neuroprog.training.run import Run
 PATIENTS, SEEDS = 500, (1, 2)
 TRAINED_ON, DRAWS = 200, 1000
 HELD_OUT = ((19, 29), (39, 59))  # Good and Poor; the second is about I-CARE's fifth
+ON_AVERAGE = VerdictSettings(confidence=0)
 TOY_TRAINED_ON, TOY_DRAWS = 260, 10
 TOY_FORMS = {  # whether the scale depends on the hour, and whether a verdict stands
     "One scale": (False, False),
@@ -68,15 +69,15 @@ class Toy(neuroprog.Backbone[neuroprog.Settings]):
     def predict(self, course: neuroprog.Course) -> neuroprog.Estimate:
         return neuroprog.Estimate(course.clinical.predictor(str(course.hours[-1].source.index + 1)))
 
-    def fit(self, train: object, validation: object, run: object) -> None: ...
+    def fit(self, train: object, validation: object, run: Run) -> None: ...
     def save(self, folder: Path) -> None: ...
     def load(self, folder: Path) -> None: ...
 
 
 def toy_recipe() -> Recipe:
-    """Register `Toy`, and return its recipe, in which every patient is held out in turn."""
+    """Register `Toy`, and return its recipe."""
     neuroprog.register_backbone("toy")(Toy)
-    return load_recipe("toy", {"validation.folds": 5, "fallback.trees.rounds": 1})
+    return load_recipe("toy", {"fallback.trees.rounds": 1})
 
 
 def sharpening(_: Path) -> None:
@@ -145,7 +146,7 @@ def _share(hits: Mask) -> str:
 
 
 def checkpoint_choice(folder: Path) -> None:
-    """Whether it matters that `stft3d` picks its checkpoint on those who set the limits.
+    """Whether it matters that a network without folds picks its epoch on those who set the limits.
 
     Telling 5 % from 6 % would take too many trainings. So every epoch's network predicts a pool of
     new patients once, and the held-out ones are drawn from that pool again and again.
@@ -168,7 +169,7 @@ def checkpoint_choice(folder: Path) -> None:
 def _by_epoch(folder: Path, seed: int) -> tuple[Floats, Mask]:
     """Log odds as (epochs, patients, horizons), and the outcomes."""
     neuroprog.simulate_cohort(folder, PATIENTS, seed, seconds=30, every=12)
-    every_epoch = {"training.patience": 0, "training.keep_last": 10}
+    every_epoch = {"training.patience": 0, "training.keep_last": 10, "volume.hold_last": False}
     backbone = load_recipe("stft3d:quick", every_epoch).build()
     assert isinstance(backbone, neuroprog.NeuralBackbone)
     (encoded,) = encode_cohort(read_cohort(folder), [backbone], folder / "cache")
@@ -201,7 +202,7 @@ def _draw(
         probability = expit(fit_calibration(chosen[held], 1.0 * poor[held])(chosen)).round(3)
         own = probability[held]
         held_out = HeldOut(poor[held], np.full(len(held), "A"), own, ~np.isnan(own))
-        good_below, poor_above = fit_verdict_rule(VerdictSettings(), held_out).limits("eeg")
+        good_below, poor_above = fit_verdict_rule(ON_AVERAGE, held_out).limits("eeg")
         assert good_below is not None
         assert poor_above is not None
         rates.append((probability[new] > poor_above).any(axis=1)[~poor[new]].mean())

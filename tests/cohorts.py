@@ -26,6 +26,7 @@ TINY_STFT3D = {
     "training.batch_size": 4,
     "training.precision": "fp32",
     "fallback.trees.rounds": 5,
+    "validation.folds": 2,
 }
 
 

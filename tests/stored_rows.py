@@ -42,8 +42,9 @@ def patients_found(folder, data):
             tables += [it * spreads + centres for it in tables if it.shape[1] == len(scales)]
 
     def is_in(table, clinical):
-        hits = [(abs(table - value) < 0.02).any(axis=1) for value in (clinical.age, clinical.rosc)]
-        return np.all(hits, axis=0).any()
+        # Clinical values stand side by side. Of hundreds of columns, some would match by chance.
+        ages, times = (np.argwhere(abs(table - it) < 0.02) for it in (clinical.age, clinical.rosc))
+        return (abs(ages[:, None] - times) <= (0, 6)).all(axis=-1).any()
 
     patients = read_cohort(data, eeg=False)
     return [each.id for each in patients if any(is_in(it, each.clinical) for it in tables)]

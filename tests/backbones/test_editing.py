@@ -86,7 +86,7 @@ def test_an_edit_to_predict_is_scored_anew_without_encoding_again(data, tmp_path
     assert auroc(data, tmp_path) > 0.9
     edited = define("+4 *", "-4 *")
     assert auroc(data, tmp_path) < 0.5
-    assert (len(edited["ENCODED"]), len(edited["FITTED"])) == (0, 2)
+    assert (len(edited["ENCODED"]), len(edited["FITTED"])) == (0, 2 * 3)
 
 
 @pytest.mark.parametrize(

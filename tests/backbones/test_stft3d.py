@@ -26,7 +26,7 @@ def test_a_tone_lands_in_its_channel_hour_and_bin(tmp_path):
     hour = written_hour(tmp_path, signals, 500, 30 * 3600, ELECTRODES)
     volume = backbone.volume(course_of(backbone, [hour]), group=0)
     assert volume.shape == (8, 72, 65, 283)
-    assert np.flatnonzero(volume.any(axis=(0, 2, 3))).tolist() == [30]
+    assert np.flatnonzero(volume.any(axis=(0, 2, 3))).tolist() == list(range(30, 72))
     assert peaks_hz(volume[2, 30]).tolist() == [12.5] * 6
     assert (peaks_hz(volume[3, 30]) == 12.5).sum() < 3
 
@@ -64,14 +64,14 @@ def numbered_course(backbone, indices, poor=None):
 @pytest.mark.parametrize(
     ("recipe", "expected"),
     [
-        ("stft3d:quick", [0, 0, 2, 2, 2, 6, 6, 7, 7, 10, 10, 0]),
+        ("stft3d:quick", [0, 0, 2, 2, 2, 6, 6, 7, 7, 10, 10, 10]),
         ("stft3d_paper:quick", [0, 0, 2, 0, 0, 0, 6, 7, 0, 0, 10, 0]),
     ],
 )
-def test_a_gap_repeats_the_nearest_recorded_hour_and_the_ends_stay_empty(recipe, expected):
+def test_a_gap_repeats_the_nearest_recorded_hour_and_the_last_one_is_held(recipe, expected):
     backbone = build(recipe)
     volume = backbone.volume(numbered_course(backbone, [2, 6, 7, 10]), group=0)
-    assert volume[0, :, 0, 0].tolist() == expected + [0] * 60
+    assert volume[0, :, 0, 0].tolist() == expected + expected[-1:] * 60
 
 
 @pytest.mark.parametrize(

@@ -110,7 +110,13 @@ def test_resnet1d_never_trains_on_zeros(small_cohort, tmp_path, monkeypatch, cap
     assert all(map(torch.any, rows))
 
 
-def test_a_checkpoint_that_cannot_be_read_is_kept(small_cohort, tmp_path, monkeypatch, caplog):
+@pytest.mark.parametrize(
+    ("name", "stopped_in", "word"),
+    [("*.zip", "committee.score_courses", "Resuming"), ("result.json", "train.save_model", "Skip")],
+)
+def test_a_checkpoint_or_a_fold_that_cannot_be_read_is_kept(
+    name, stopped_in, word, small_cohort, tmp_path, monkeypatch, caplog
+):
     def train():
         neuroprog.train(small_cohort, tmp_path, "stft3d:quick", TINY_STFT3D)
 
@@ -118,17 +124,18 @@ def test_a_checkpoint_that_cannot_be_read_is_kept(small_cohort, tmp_path, monkey
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("neuroprog.fitting.train.save_model", interrupt)
+        patch.setattr(f"neuroprog.fitting.{stopped_in}", interrupt)
         with pytest.raises(KeyboardInterrupt):
             train()
-    (checkpoint,) = tmp_path.glob(".unfinished/*.zip")
+    checkpoint = next(tmp_path.glob(f".unfinished/*/{name}"))
     before = checkpoint.read_bytes()
-    with failing_disk(tmp_path, on(".zip", operation="read")), pytest.raises(OSError, match="zip"):
+    failing = on(checkpoint.name, operation="read")
+    with failing_disk(tmp_path, failing), pytest.raises(OSError, match=checkpoint.name):
         train()
     assert (checkpoint.read_bytes(), "damaged" in caplog.text) == (before, False)
     with caplog.at_level("INFO", "neuroprog"):
         train()
-    assert "Resuming" in caplog.text
+    assert word in caplog.text
 
 
 @pytest.mark.parametrize("name", ["manifest.json", ".safetensors", "outcome.json"])

@@ -9,7 +9,7 @@ import torch
 
 import neuroprog
 from neuroprog.backbones.neural import backbone as neural
-from neuroprog.runtime.faults import is_machine_fault
+from neuroprog.runtime.faults import is_machine_fault, lacks_memory
 from neuroprog.training import batches
 from neuroprog.training.batches import Batch, Example
 from neuroprog.training.device import Device, HalfPrecisionError
@@ -43,6 +43,13 @@ HALF = Device("cpu", torch.float16)
 )
 def test_a_gpus_errors_are_told_from_mistakes_in_code(message, of_the_gpu):
     assert is_machine_fault(RuntimeError(message)) == of_the_gpu
+
+
+@pytest.mark.parametrize("side", ["DEVICE", "HOST"])
+def test_cudnn_9_reports_a_lack_of_memory_in_its_own_words(side):
+    words = f"cuDNN error: CUDNN_STATUS_INTERNAL_ERROR_{side}_ALLOCATION_FAILED"
+    assert lacks_memory(RuntimeError(words))
+    assert not lacks_memory(RuntimeError("cuDNN error: CUDNN_STATUS_INTERNAL_ERROR"))
 
 
 class Cuda(str):
@@ -183,7 +190,7 @@ def test_a_network_beyond_fp16_trains_and_predicts_in_fp32(
     monkeypatch.setattr(neural, "choose_device", lambda *_: HALF)
     model = neuroprog.train(small_cohort, tmp_path, "stft3d:quick", TINY_STFT3D)
     assert answer(neuroprog.load_model(tmp_path), small_cohort) == answer(model, small_cohort)
-    assert caplog.text.count("overflows in fp16, so going on with the CPU, in fp32") == 2
+    assert caplog.text.count("overflows in fp16, so going on with the CPU, in fp32") == 2 * 2
 
 
 @pytest.mark.parametrize(("masks", "waits"), [(False, 0), (True, 1)])

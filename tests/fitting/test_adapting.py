@@ -41,7 +41,7 @@ def test_calibrating_keeps_the_backbones_and_sets_the_limits_that_it_has_patient
 ):
     shared, new = export_model(small_model, tmp_path / "from-afar"), tmp_path / "new"
     before = contents(shared)
-    status, printed, said = cli("calibrate", shared, local, new)
+    status, printed, said = cli("calibrate", shared, local, new, "--set=verdict.confidence=0")
     assert (status, contents(shared), weights_of(new)) == (0, before, weights_of(shared))
     assert "Before: 42 patients, 21 of them Poor" in printed
     assert "After, out of fold: 42 patients" in printed
@@ -142,9 +142,23 @@ def test_fine_tuning_starts_from_the_networks_and_keeps_the_other_members(
     )
 
 
-def test_with_folds_every_local_patient_sets_the_limits(small_model, local, tmp_path):
-    tuned = train(local, tmp_path, overrides={"validation.folds": 2}, start_from=small_model)
-    assert tuned.verdict_rule.bounds.held_out_good == 21
+def test_each_network_is_fine_tuned_and_every_local_patient_sets_the_limits(
+    small_model, local, tmp_path
+):
+    models = load_model(small_model), train(local, tmp_path, start_from=small_model)
+    assert models[1].verdict_rule.bounds.held_out_good == 21
+    old, new = ([next(each.parameters()).detach() for each in it.networks] for it in models)
+    moved = np.array([[(then - first).abs().mean() for then in new] for first in old])
+    assert 0 < moved.diagonal().min() <= moved.diagonal().max() < 0.1 * moved[0, 1]
+
+
+def test_a_released_model_is_adapted_with_todays_safe_defaults(local, tmp_path):
+    shared = export_model(SAVED / "format-3/stft3d", tmp_path / "shared")
+    tuned = train(local, tmp_path / "tuned", overrides={"training.steps": 4}, start_from=shared)
+    assert len(tuned.networks) == 5
+    for model in (tuned, calibrate(shared, local, tmp_path / "calibrated")):
+        assert model.verdict_rule.poor_above is None  # 21 Good patients are too few for confidence
+        assert min(model.thresholds.vote) >= 0.5
 
 
 def test_what_would_harm_the_source_or_not_fit_it_is_refused(small_model, local, tmp_path):

@@ -48,7 +48,7 @@ def _registered(monkeypatch):
 
 
 def test_those_who_calibrate_are_not_fitted(data, tmp_path):
-    neuroprog.train(data, tmp_path, "spy", {"validation.share": 0.2}, on_fault="stop")
+    neuroprog.train(data, tmp_path, "spy", {"validation.folds": 0}, on_fault="stop")
     (spy,) = FITS
     assert (len(spy.fitted), len(spy.asked)) == (24, 6)
     assert spy.fitted.isdisjoint(spy.asked | spy.validation)
@@ -56,17 +56,16 @@ def test_those_who_calibrate_are_not_fitted(data, tmp_path):
 
 def test_out_of_fold_everyone_calibrates_once_and_unseen(data, tmp_path):
     neuroprog.train(data, tmp_path, "spy", {"validation.folds": 3}, on_fault="stop")
-    *folds, final = FITS
-    assert sorted(patient for spy in folds for patient in spy.asked) == sorted(
+    assert len(FITS) == 3
+    assert sorted(patient for spy in FITS for patient in spy.asked) == sorted(
         f"{number:04}" for number in range(PATIENTS)
     )
-    assert not final.asked
     for spy in FITS:
         assert spy.asked.isdisjoint(spy.fitted | spy.validation)
         assert spy.fitted.isdisjoint(spy.validation)
 
 
-@pytest.mark.parametrize(("inner_folds", "fits_in_a_fold"), [(0, 1), (2, 3)])
+@pytest.mark.parametrize(("inner_folds", "fits_in_a_fold"), [(0, 1), (2, 2)])
 @pytest.mark.parametrize("split", [{"folds": 2}, {"by_hospital": True}], ids=["folds", "hospitals"])
 def test_the_test_patients_of_cv_neither_fit_nor_calibrate(
     data, tmp_path, monkeypatch, split, inner_folds, fits_in_a_fold

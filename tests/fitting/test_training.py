@@ -63,7 +63,7 @@ def test_the_seed_decides_the_model(small_cohort, small_model, tmp_path):
     same, other = (next((tmp_path / name).glob("weights-*")) for name in "01")
     assert contents(same) == contents(small_model / same.name) != contents(other)
     assert (small_model / "learning-curves.png").read_bytes().startswith(b"\x89PNG")
-    assert len((small_model / "learning-curves.csv").read_text().splitlines()) == 1 + 4
+    assert len((small_model / "learning-curves.csv").read_text().splitlines()) == 1 + 2 * 4
 
 
 def test_a_time_limit_shortens_the_schedule_and_leaves_a_model(small_cohort, tmp_path, caplog):

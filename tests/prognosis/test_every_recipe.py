@@ -20,7 +20,12 @@ from tests.cohorts import CLINICAL, planted_cohort, write_eeg, write_patient
 from tests.dsp.signals import written_hour
 from tests.stored_rows import arrays_in, patients_found
 
-SHORT = {"training.steps": 50, "training.epochs": 2, "training.batch_size": 8}
+SHORT = {
+    "training.steps": 50,
+    "training.epochs": 2,
+    "training.batch_size": 8,
+    "validation.folds": 2,
+}
 SMALLER = {  # than `quick`; a recipe that is not listed runs as `quick`
     **dict.fromkeys(
         ("stft3d", "stft3d_paper"),

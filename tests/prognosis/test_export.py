@@ -36,9 +36,10 @@ def test_the_card_says_what_a_stranger_must_know(small_model, tmp_path):
     for part in (
         "# Model card: stft3d",
         "trained on 9 patients from 2 hospitals (4 Poor, 8 with EEG)",
-        "from 2 patients (1 Poor) who were held out",
+        "from 9 patients (4 Poor) who were held out",
         "| 72 |",
         "The model can never say “poor”.",
+        "a committee of 2",
         "19 electrodes",
         "not a medical device",
         "The licence of the training data",

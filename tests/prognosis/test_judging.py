@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from neuroprog.prognosis.blend import Blend, fit_blend
 from neuroprog.prognosis.calibration import Calibration, fit_calibration
 from neuroprog.prognosis.decision import (
+    Thresholds,
     agreeing_distribution,
     conformal_threshold,
     fit_thresholds,
@@ -87,16 +88,23 @@ def thresholds(good, **settings):
     clinical = np.linspace(0.2, 0.9, good)
     lacking = np.zeros((good, 4), bool)
     found = fit_thresholds(DecisionSettings(**settings), eeg, clinical, clinical, lacking)
-    return found.eeg, found.clinical
+    return found.eeg, found.clinical, *found.vote
 
 
 def test_each_kind_of_patient_gets_the_threshold_of_its_hardest_horizon(caplog):
     assert thresholds(19) == (0.7, 0.9)
-    assert thresholds(19, rule="vote") == (None, 0.9)
+    assert thresholds(19, rule="vote") == (None, 0.9, 0.7, 0.5, 0.5, 0.5)  # 0.4 is below even odds
+    assert thresholds(19, rule="plain_vote") == (None, 0.9)
     assert thresholds(19, rule="threshold", threshold=0.8) == (0.8, 0.8)
     assert not caplog.text
     assert thresholds(18) == (0.7, 0.9)
     assert "0.05 is not promised for patients with EEG at 12 h" in caplog.text
+
+
+@pytest.mark.parametrize(("hour", "votes"), [(1, 1), (12, 1), (13, 2), (48, 3), (49, 4), (72, 4)])
+def test_a_vote_is_cast_at_the_threshold_of_the_first_horizon_that_the_eeg_fits(hour, votes):
+    cast = Thresholds(None, 1, (0.9, 0.8, 0.7, 0.6)).cast_votes
+    assert sum(cast(logit([0.95, 0.85, 0.75, 0.65, 0.6]), hour)) == votes
 
 
 def test_the_cpc_agrees_with_the_probability():

@@ -47,14 +47,15 @@ def test_a_twice_killed_training_ends_as_an_unbroken_one(
     assert killed.returncode == -signal.SIGKILL
     cached = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.npz")}
     assert 0 < len(cached) < 16
-    killed = python(*run, "torch:Tensor", "backward", 8)  # in the third epoch
+    killed = python(*run, "torch:Tensor", "backward", 20)  # in the second fold's third epoch
     assert killed.returncode == -signal.SIGKILL
     with pytest.raises(NeuroprogError, match="training did not finish"):
         load_model(tmp_path)
 
     caplog.set_level("INFO", "neuroprog")
     train(small_cohort, tmp_path, "stft3d:quick", settings)
-    assert "Resuming stft3d:quick at step 7 of 12" in caplog.text
+    assert "Skipping stft3d:quick, fold 1 of 2" in caplog.text
+    assert "Resuming stft3d:quick, fold 2 of 2 at step 7 of 12" in caplog.text
     assert {path: path.stat().st_mtime_ns for path in cached} == cached
     resumed, unbroken = load_model(tmp_path), load_model(small_model)
     for patient in ("0000", "0001", "0100"):
@@ -127,7 +128,11 @@ def test_the_time_used_survives_a_kill(tmp_path, monkeypatch):
         ("manifest.json", lambda old: old.replace(b'"format": ', b'"format": 9'), "Upgrade"),
         ("manifest.json", lambda old: old.replace(b'"age"', b'"aged"'), "feature names"),
         ("manifest.json", lambda old: old.replace(b'"weights-', b'"../weights-'), "is damaged"),
-        ("*.safetensors", lambda old: old[:-4] + b"oops", "network0.safetensors: is damaged"),
+        (
+            "member0-1/*.safetensors",
+            lambda old: old[:-4] + b"oops",
+            "network0.safetensors: is damaged",
+        ),
         ("outcome.json", None, "outcome.json: is missing"),
     ],
 )

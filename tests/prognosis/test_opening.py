@@ -32,7 +32,8 @@ def write_course(data, number, poor):
 def test_it_points_to_the_planted_hour_and_side(tmp_path):
     for number in range(60):
         write_course(tmp_path / "train", number, number % 2 == 1)
-    model = neuroprog.train(tmp_path / "train", tmp_path / "model", "stft3d:quick")
+    changes = {"validation.folds": 0}
+    model = neuroprog.train(tmp_path / "train", tmp_path / "model", "stft3d:quick", changes)
     found = 0
     for number in range(100, 110):
         hour = write_course(tmp_path / "new", number, True)
@@ -86,8 +87,7 @@ def test_the_hourly_curve_is_the_prediction_at_each_hour(small_cohort, small_mod
 
 def test_the_embedding_is_what_the_last_layer_gets(small_cohort, small_model, caplog):
     model = load_model(small_model)
-    [network] = model.networks
-    assert isinstance(network, torch.nn.Module)
+    assert [isinstance(each, torch.nn.Module) for each in model.networks] == [True, True]
     good, poor = (model.embed(small_cohort, name) for name in ("0000", "0001"))
     assert good.shape == (*TINY_STFT3D["network.widths"],)
     assert np.isfinite(good).all()

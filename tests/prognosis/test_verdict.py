@@ -49,7 +49,7 @@ def held_out(good, poor, hospitals="A"):
 
 
 def limits(held, others=(), **settings):
-    rule = fit_verdict_rule(VerdictSettings(**settings), held, others)
+    rule = fit_verdict_rule(VerdictSettings(**{"confidence": 0} | settings), held, others)
     return rule.good_below, rule.poor_above
 
 
@@ -61,6 +61,15 @@ def test_nineteen_good_and_nine_poor_are_just_enough(caplog):
     assert "never be poor: limiting false poor to 5 % takes 19 held-out Good" in caplog.text
     assert limits(held_out(good, poor[1:])) == (None, 0.7)
     assert "never be good: limiting false good to 10 % takes 9 held-out Poor" in caplog.text
+
+
+def test_the_confidence_is_asked_of_all_together_and_not_of_each_hospital():
+    """Of 40 scores, the plain quantile at 10 % is the fourth, and that at 90 % the second."""
+    poor = np.concatenate([np.linspace(0.01, 0.4, 40), np.full(400, 0.45)])
+    held = held_out([0.6] * 45, poor, "A" * 45 + "B" * 40 + "A" * 400)
+    assert fit_verdict_rule(VerdictSettings(), held).good_below == 0.04
+    assert fit_verdict_rule(VerdictSettings(), held_out([0.6] * 45, poor[:40])).good_below == 0.02
+    assert fit_verdict_rule(VerdictSettings(), held_out([0.6] * 44, poor)).poor_above is None
 
 
 def test_no_limit_passes_even_odds():
@@ -83,7 +92,7 @@ def test_the_fallback_counts_towards_false_good_but_cannot_be_a_false_poor():
 
 def test_the_fallbacks_limit_also_holds_where_nobody_has_eeg():
     with_eeg, without = held_out([0.6] * 19, [0.4] * 9), held_out([0.6] * 19, [0.15] * 9)
-    rule = fit_verdict_rule(VerdictSettings(), with_eeg, [without])
+    rule = fit_verdict_rule(VerdictSettings(confidence=0), with_eeg, [without])
     assert (rule.good_below, rule.clinical_good_below) == (0.4, 0.15)
 
 

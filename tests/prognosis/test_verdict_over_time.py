@@ -143,7 +143,7 @@ def study(tmp_path_factory):
     write_scripted(folder / "new", "malignant", False, {20: -5, 60: -5}, bursts=True)
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(registry._BACKBONES, "scripted", Scripted)
-        neuroprog.train(folder / "data", folder / "model", "scripted", {"validation.folds": 2})
+        neuroprog.train(folder / "data", folder / "model", "scripted", {"verdict.confidence": 0})
         yield folder
 
 

@@ -15,6 +15,7 @@ from tests.prognosis.test_saved_models import SAVED
 from tests.qeeg.planted import RATE, noise
 
 FAST = {"cuts": 2, "trees.rounds": 20, "validation.folds": 2, "fallback.trees.rounds": 10}
+FAST["verdict.confidence"] = 0  # which takes fewer patients
 
 
 def rows(path):
@@ -61,7 +62,7 @@ def test_training_ends_with_the_share_of_each_verdict(data, model, tmp_path, cli
     said = cli("train", data, tmp_path, "--recipe", "qeeg:quick", *changes)[2]
     assert "takes 19 held-out Good patients with EEG, not 7" in said
     assert "0 % poor, 0 % good, 100 % uncertain, of 14\n" in said
-    assert "The limits rest on 7 Good and 7 Poor patients held out." in said.splitlines()[-1]
+    assert "The limits rest on 7 Good and 7 Poor patients held out." in said
 
 
 def test_predict_writes_one_table_of_all_patients(model, new, tmp_path):
