@@ -5,11 +5,12 @@ from pathlib import Path
 from statistics import fmean
 
 import neuroprog
+from benchmarks.departures import ONE_NETWORK, UNHELD
 from benchmarks.measure import auroc, auroc_text
 from neuroprog.runtime.terminal import print_table
 
 PATIENTS, FOLDS, SPLITS = 240, 3, 5
-NETWORKS = ("stft3d", "resnet1d", "convnext", "psd_resnet", "sincwave", "ensemble")
+NETWORKS = ("stft3d", "resnet1d", "convnext", "psd_resnet", "sincwave")
 RECIPES = ["clinical", "qeeg", "blocks", "ensemble_cpu", *(f"{name}:quick" for name in NETWORKS)]
 
 
@@ -17,7 +18,11 @@ def on_the_hard_cohort(folder: Path) -> None:
     neuroprog.simulate_cohort(folder / "data", PATIENTS, seconds=30, hard=True)
     rows = []
     for recipe in RECIPES:  # the seed makes the folds the same
-        evaluation = neuroprog.cross_validate(folder / "data", folder, recipe, folds=FOLDS)
+        changes = ONE_NETWORK if recipe.endswith(":quick") else {}
+        changes = changes | UNHELD if recipe == "stft3d:quick" else changes
+        evaluation = neuroprog.cross_validate(
+            folder / "data", folder, recipe, folds=FOLDS, overrides=changes
+        )
         rows.append((recipe, *(auroc_text(evaluation, hours=hours) for hours in (24, 72))))
         print(*rows[-1], flush=True)
     print_table(("", "AUROC at 24 h", "At 72 h"), rows, f"{PATIENTS} simulated patients")

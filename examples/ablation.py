@@ -13,7 +13,13 @@ import pandas as pd
 
 import neuroprog
 
-TINY = {"encoding.slots": 1, "encoding.fft_size": 16, "network.widths": [8], "training.steps": 30}
+TINY = {
+    "encoding.slots": 1,
+    "encoding.fft_size": 16,
+    "network.widths": [8],
+    "training.steps": 30,
+    "validation.folds": 0,
+}
 
 out, is_real = Path("example-ablation"), bool(sys.argv[1:])
 data = Path(sys.argv[1]) if is_real else out / "data"
@@ -27,7 +33,7 @@ evaluation = neuroprog.cross_validate(
     folds=5 if is_real else 2,
     overrides=None if is_real else TINY,
     # The rule "threshold" calls Poor if the groups' mean probability is above one half.
-    vary={"training.recall_weight": [0, 0.5], "decision.rule": ["vote", "threshold"]},
+    vary={"training.recall_weight": [0, 0.5], "decision.rule": ["plain_vote", "threshold"]},
     seeds=3 if is_real else 2,
 )
 summary = pd.read_csv(out / "results/summary.csv", index_col="recipe").query("hours == 72")

@@ -42,9 +42,9 @@ def patients_found(folder, data):
             tables += [it * spreads + centres for it in tables if it.shape[1] == len(scales)]
 
     def is_in(table, clinical):
-        # Clinical values stand side by side. Of hundreds of columns, some would match by chance.
+        # The time follows the age closely. Of hundreds of columns, any two might match by chance.
         ages, times = (np.argwhere(abs(table - it) < 0.02) for it in (clinical.age, clinical.rosc))
-        return (abs(ages[:, None] - times) <= (0, 6)).all(axis=-1).any()
+        return any(row == its and 0 < at - to <= 2 for row, to in ages for its, at in times)
 
     patients = read_cohort(data, eeg=False)
     return [each.id for each in patients if any(is_in(it, each.clinical) for it in tables)]

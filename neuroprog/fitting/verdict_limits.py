@@ -16,8 +16,8 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from neuroprog.data.outputs import DECIMALS
-from neuroprog.prognosis.decision import EVEN_ODDS, conformal_threshold, enough_for, rate_bound
-from neuroprog.prognosis.verdict import CHANCE, Basis, Bounds, VerdictRule
+from neuroprog.prognosis.decision import conformal_threshold, enough_for, rate_bound
+from neuroprog.prognosis.verdict import CHANCE, EVEN_ODDS, Basis, Bounds, VerdictRule
 from neuroprog.recipes.settings import VerdictSettings
 from neuroprog.runtime.arrays import Floats, Mask
 from neuroprog.runtime.messages import warn

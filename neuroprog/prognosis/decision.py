@@ -25,6 +25,7 @@ from scipy.special import betaincinv, expit
 from neuroprog.data.clinical import CPC_CLASSES, FIRST_POOR_CPC
 from neuroprog.data.hours import HORIZONS
 from neuroprog.data.outputs import DECIMALS
+from neuroprog.prognosis.verdict import EVEN_ODDS
 from neuroprog.recipes.settings import DecisionSettings
 from neuroprog.runtime.arrays import Floats, Mask
 from neuroprog.runtime.messages import counted, warn
@@ -32,7 +33,6 @@ from neuroprog.runtime.settings import Settings, Share
 
 # I-CARE's patients with CPC 1 to 5. They split an outcome to which a model gives no probability.
 ICARE_CPC_COUNTS = np.array([181, 44, 20, 9, 353])
-EVEN_ODDS = 0.5
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,6 @@ from neuroprog.interop.raws import patient_from_raws
 from neuroprog.prognosis.blend import Blend
 from neuroprog.prognosis.calibration import Calibration
 from neuroprog.prognosis.decision import (
-    EVEN_ODDS,
     Thresholds,
     agreeing_distribution,
     labels_poor,
@@ -31,7 +30,7 @@ from neuroprog.prognosis.explanation import Explanation, explain
 from neuroprog.prognosis.fallback import Fallback, missing_predictors, unused_values
 from neuroprog.prognosis.member import Member, lost_records_before
 from neuroprog.prognosis.provenance import Provenance
-from neuroprog.prognosis.verdict import EARLIER_LOOKS, Basis, Look, Verdict, VerdictRule
+from neuroprog.prognosis.verdict import EARLIER_LOOKS, EVEN_ODDS, Basis, Look, Verdict, VerdictRule
 from neuroprog.recipes.recipe import Recipe
 from neuroprog.runtime.arguments import plain_arguments
 from neuroprog.runtime.arrays import Floats

@@ -17,7 +17,6 @@ from neuroprog.data.clinical import outcome_name
 from neuroprog.data.hours import HORIZONS
 from neuroprog.data.outputs import DECIMALS
 from neuroprog.data.text import decode, parse_choice, parse_number
-from neuroprog.prognosis.decision import EVEN_ODDS
 from neuroprog.runtime.faults import retried
 from neuroprog.runtime.files import is_file, read_bytes, write_csv
 from neuroprog.runtime.messages import counted
@@ -32,6 +31,7 @@ Basis = Literal["eeg", "clinical"]
 Stored = dict[tuple[str, int], tuple[Verdict, float]]
 
 VERDICTS: tuple[Verdict, ...] = ("poor", "good", "uncertain")
+EVEN_ODDS = 0.5
 CHANCE = 0.5  # the AUROC of a model that has learned nothing
 EARLIER_LOOKS = HORIZONS[:-1]  # the horizons whose verdicts can stand
 
@@ -138,9 +138,9 @@ class VerdictRule(Settings):
 
     def withheld_sentences(self) -> list[str]:
         """Return a sentence for each basis that gives no verdict, as nothing was learned there."""
-        whom = {"eeg": "from the EEG", "clinical": "without EEG"}
+        whom = {"eeg": "with EEG", "clinical": "without EEG"}
         return [
-            f"There is no verdict {whom[basis]}, as {cause}."
+            f"Patients {whom[basis]} get no verdict, as {cause}."
             for basis in self.least_auroc
             for cause in self.unlearned(basis)
         ]

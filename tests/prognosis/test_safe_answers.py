@@ -131,5 +131,5 @@ def test_training_ends_by_saying_that_nothing_was_learned(tmp_path, cli):
         write_eeg(write_patient(tmp_path / "data", str(number), number % 2 == 1, "A", age), 5)
     options = (f"--set={key}={value}" for key, value in TINY_STFT3D.items())
     said = cli("train", tmp_path / "data", tmp_path / "model", "--recipe=stft3d:quick", *options)[2]
-    assert "There is no verdict from the EEG" in said.partition("Saved the model")[2]
-    assert "no verdict from the EEG" in (tmp_path / "model/README.md").read_text("utf-8")
+    assert "Patients with EEG get no verdict" in said.partition("Saved the model")[2]
+    assert "Patients with EEG get no verdict" in (tmp_path / "model/README.md").read_text("utf-8")

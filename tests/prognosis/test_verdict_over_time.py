@@ -160,7 +160,7 @@ def test_every_way_to_predict_lets_the_verdict_stand(study, tmp_path):
 def test_the_challenges_script_predicts_once_and_gives_the_same(study):
     model, Scripted.asked = neuroprog.load_model(study / "model"), 0
     output = team_code.run_challenge_models(model, str(study / "new"), "stands", 0)
-    assert Scripted.asked == 1
+    assert Scripted.asked == 5  # each of the committee, at one horizon
     assert output == model.predict(study / "new", "stands").output
 
 

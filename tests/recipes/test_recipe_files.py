@@ -69,4 +69,5 @@ def test_a_spelled_out_recipe_is_the_same_recipe(name):
     recipe = load_recipe(name)
     assert recipe_from_table(recipe.table()) == recipe
     ours = name in {"qeeg", "blocks", "ensemble", "ensemble_cpu", "clinical"}
-    assert recipe.common.decision.rule == ("conformal" if ours else "vote")
+    vote = "plain_vote" if name == "stft3d_paper" else "vote"
+    assert recipe.common.decision.rule == ("conformal" if ours else vote)

@@ -229,13 +229,11 @@ class NeuralBackbone(Backbone[NeuralKind]):
         """Return one backbone that shares out a patient's inputs among the committee's networks.
 
         That costs no more than one network does, and the inputs are pooled as they were for the
-        held-out patients. A user's own way to predict or to load may rest on more than `infer`
+        held-out patients. A user's own way to fit, load or predict may rest on more than `infer`
         and the networks, so then each backbone is asked in full.
         """
-        steps = (
-            getattr(type(self), name) for name in ("follow", "predict", "predict_cuts", "load")
-        )
-        are_ours = all(step.__module__.startswith("neuroprog.") for step in steps)
+        steps = ("fit", "load", "follow", "predict", "predict_cuts")
+        are_ours = all(getattr(type(self), it).__module__.startswith("neuroprog.") for it in steps)
         return [self._speaking_for(committee)] if are_ours else committee
 
     def _seated(self) -> Sequence[Self]:

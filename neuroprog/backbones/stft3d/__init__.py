@@ -20,8 +20,11 @@ Our departures, which models/stft3d_paper.toml turns off:
 encoding.log             The spectrogram is the log magnitude, not the plain one.
 encoding.band_only       Bins above the pass band are zeroed, as they would swamp the z-score.
 volume.fill_gaps         An absent hour between two recorded ones repeats the nearer of them.
+volume.hold_last         The last recorded hour is repeated to the end, which hides when it was.
 volume.match_ends        Training courses are shortened until their ends do not tell the outcome.
 network.hour_cosines     The network is told the hour, which a convolution cannot tell.
+validation.folds         Five networks are trained, one for each fold, and network k judges group k.
+decision.rule            A vote is for Poor only above a threshold that limits the false Poor.
 
 Our departures in both recipes:
 
