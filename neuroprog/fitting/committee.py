@@ -65,11 +65,9 @@ class _Fold:
     """An untrained backbone, with the patients whom it learns from and those whom it scores."""
 
     backbone: AnyBackbone
-    train: list[Course]
-    validation: list[Course]
-    held: list[Course]
+    groups: list[list[Course]]  # to train on, to validate with, and to score
     run: Run  # its deadline is set when the fold's turn comes
-    store: Path | None  # named after all that decides the result
+    store: Path | None = None  # named after all that decides the result
 
 
 def fit_committee(
@@ -83,11 +81,15 @@ def fit_committee(
     """Fit a backbone to each split, and return them as a member with the held-out scores.
 
     A split is left out unless it has usable EEG of both outcomes. None means that all were. A
-    backbone that fails on most of its patients is left out too, and it is an error if most do.
+    backbone that fails on most of its patients is left out too, and it is an error if half do.
     """
-    folds = _plan(place, recipe, encoded, splits, run, start)
+    folds = _plan(recipe, encoded, splits, run, start)
     if not folds:
         return None
+    if run.checkpoints:
+        settings = to_table(recipe.settings), recipe.predictors
+        made_by = code_of(recipe, _fit), settings, start and start.weights
+        folds = _with_folders(folds, run.checkpoints.absolute() / f"member{place}", made_by)
     results = {fold: stored for fold in folds if (stored := _resumed(fold))}
     waiting = [fold for fold in folds if fold not in results]
     if waiting and run.checkpoints and on_cluster():
@@ -107,7 +109,6 @@ def fit_committee(
 
 
 def _plan(
-    place: int,
     recipe: Recipe,
     encoded: EncodedCohort,
     splits: Sequence[Split],
@@ -116,9 +117,6 @@ def _plan(
 ) -> list[_Fold]:
     """Return a fold for each split from which the backbone can learn."""
     courses = {key: each.course for key, each in encoded.items() if each.course.hours}
-    if run.checkpoints:
-        made_by = code_of(recipe, _fit), to_table(recipe.settings), start and start.weights
-        identities = {key: _identity(course) for key, course in courses.items()}
     folds = []
     for index, split in enumerate(splits):
         backbone, seed = recipe.build(), (run.seed + SEED_STEP * index) % 2**31
@@ -133,20 +131,28 @@ def _plan(
             continue
         if start:
             backbone.start_from(start.member.committee[index % len(start.member.committee)])
-        ids = [[patient.id for patient in part] for part in (train, validation, held)]
-        its_run, store = (
-            replace(run, seed=seed, name=fold_name(recipe.name, index, len(splits))),
-            None,
-        )
-        if run.checkpoints:
-            # A backbone that found another fold's checkpoint would have seen its own patients.
-            own = run.checkpoints.absolute() / f"member{place}-{fingerprint(seed, ids)}"
-            data = [[identities[each] for each in part] for part in ids]
-            key = fingerprint(made_by, recipe.predictors, data)
-            its_run, store = replace(its_run, checkpoints=own), own.with_name(f"{own.name}-{key}")
-        fitted_on, watched, scored = ([courses[each] for each in part] for part in ids)
-        folds.append(_Fold(backbone, fitted_on, watched, scored, its_run, store))
+        its_run = replace(run, seed=seed, name=fold_name(recipe.name, index, len(splits)))
+        groups = [[courses[each.id] for each in part] for part in (train, validation, held)]
+        folds.append(_Fold(backbone, groups, its_run))
     return folds
+
+
+def _with_folders(folds: list[_Fold], root: Path, made_by: object) -> list[_Fold]:
+    """Give each fold a folder for its checkpoints and one for its result, both named from `root`.
+
+    A backbone that found another fold's checkpoint would have seen the patients whom it scores.
+    `made_by` is all that decides the results, apart from the patients and the seeds.
+    """
+    courses = {each.patient: each for fold in folds for part in fold.groups for each in part}
+    identities = {patient: _identity(course) for patient, course in courses.items()}
+    placed = []
+    for fold in folds:
+        ids = [[course.patient for course in part] for part in fold.groups]
+        own = f"{root}-{fingerprint(fold.run.seed, ids)}"
+        key = fingerprint(made_by, [[identities[patient] for patient in part] for part in ids])
+        its_run = replace(fold.run, checkpoints=Path(own))
+        placed.append(replace(fold, run=its_run, store=Path(f"{own}-{key}")))
+    return placed
 
 
 def _identity(course: Course) -> str:
@@ -156,18 +162,20 @@ def _identity(course: Course) -> str:
 
 def _fit(seconds: float, fold: _Fold) -> _Result:
     """Fit the fold's backbone within that time, let it score its patients, and store it."""
-    backbone = fold.backbone
+    backbone, (train, validation, held) = fold.backbone, fold.groups
     # The fold gets its own policy, whose `touched` then tells of errors in this fold alone.
     with fault_policy(current_policy().on_fault) as policy:
         run = replace(fold.run, deadline=time.monotonic() + seconds, tolerance=policy)
         if run.checkpoints:
             retried(make_folder)(run.checkpoints)
-        backbone.fit(fold.train, fold.validation, run.part(FITTING_SHARE))
-        scores = score_courses(Member(0, run.name, (backbone,)), fold.held)
+        backbone.fit(train, validation, run.part(FITTING_SHARE))
+        scores = score_courses(Member(0, run.name, (backbone,)), held)
     files = _save(backbone, fold.store) if fold.store else {}
-    result = _Result(scores, backbone.curve, backbone.feature_names, files, not policy.touched)
+    result = _Result(
+        scores, backbone.curve, list(backbone.feature_names), files, not policy.touched
+    )
     if fold.store and files and scores is not None and result.is_sound:
-        retried(write_text)(fold.store / RESULT, json.dumps(result))
+        retried(write_text)(fold.store / RESULT, json.dumps(result, default=float))
     return result
 
 

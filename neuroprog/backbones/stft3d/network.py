@@ -148,7 +148,10 @@ class PaddedConv3d(nn.Conv3d):
         is_lone = len(x) == 1 and x.is_cpu and not torch.is_autocast_enabled("cpu")
         if is_lone and x.dtype == torch.float32 and torch.backends.mkldnn.is_available():
             padding = cast(tuple[int, ...], self.padding)
-            return torch.mkldnn_convolution(x, weight, bias, padding, self.stride, self.dilation, 1)
+            y: Tensor = torch.mkldnn_convolution(
+                x, weight, bias, padding, self.stride, self.dilation, 1
+            )
+            return y
         return super()._conv_forward(x, weight, bias)
 
     def forward(self, x: Tensor) -> Tensor:
