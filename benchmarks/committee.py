@@ -149,6 +149,7 @@ def speed(folder: Path) -> None:
             jobs.append(partial(alone, one_more_patient, model, data))
         committee, one = in_turns(jobs, rounds=2)
         rows.append((f"{name}, {hours} hours", committee, one))
+        print(name, f"{committee.seconds / one.seconds:.2f} times as long", flush=True)
     compare("One more patient with five networks, against one", rows)
 
 

@@ -152,7 +152,7 @@ class PaddedConv3d(nn.Conv3d):
                 x, weight, bias, padding, self.stride, self.dilation, 1
             )
             return y
-        return super()._conv_forward(x, weight, bias)
+        return cast(Tensor, super()._conv_forward(x, weight, bias))
 
     def forward(self, x: Tensor) -> Tensor:
         sizes = x.shape[2:]
