@@ -13,7 +13,6 @@ from benchmarks import (
     departures,
     encoding,
     features,
-    gpu,
     inference,
     long_files,
     pipeline,
@@ -39,7 +38,6 @@ SPEED = {
 ON_REQUEST: dict[str, Callable[[Path], None]] = {
     "large-cache": partial(pipeline.cores_and_cache, patients=100),
     "systems": systems.run,
-    "gpu": gpu.run,
     "scale-default": scale.of_the_default,
     "import": long_files.edf_import,
     "departures": departures.of_stft3d,

@@ -71,7 +71,7 @@ def _fit_and_predict(name: str, data: Path, cache: Path) -> tuple[Cost, int, flo
     )
     courses = [replace(course, poor=number % 2 == 1) for number in range(fitted)]
     if hasattr(recipe.settings, "training"):
-        step, steps = step_cost(backbone, course, fitted)
+        step, steps = _step(backbone, course, fitted)
         steps *= validation.folds
         short = {"training.steps": 2, "training.epochs": 2}  # to have as many networks as ever
         backbone, courses = load_recipe(recipe, short).build(), courses[:2]
@@ -82,9 +82,7 @@ def _fit_and_predict(name: str, data: Path, cache: Path) -> tuple[Cost, int, flo
     return Cost(step.seconds, predict.gigabytes), steps, predict.seconds
 
 
-def step_cost(
-    backbone: Any, course: Course, patients: int, repeats: int = 3, warm_ups: int = 1
-) -> tuple[Cost, int]:
+def _step(backbone: Any, course: Course, patients: int) -> tuple[Cost, int]:
     """Return a step's cost, with the loading of its batch, and the steps of a whole training."""
     # These import torch, which would count towards the feature systems' memory.
     from neuroprog.training.batches import Example, stream_batches
@@ -95,6 +93,6 @@ def step_cost(
     examples = [Example(draw, True, 5) for draw in backbone.draws(course)]
     learner = Learner(backbone.build(), settings, device)
     batches = stream_batches(examples, settings.batch_size, 0, 0, device)
-    cost = timed(lambda: learner.step(next(batches).to(device), 1e-4), repeats, warm_ups)
+    cost = timed(lambda: learner.step(next(batches).to(device), 1e-4), 3, warm_ups=1)
     batches.close()
     return cost, planned_steps(patients * len(examples), settings)
