@@ -12,6 +12,7 @@ from neuroprog.data.cohort import read_cohort
 from neuroprog.data.hours import HORIZONS
 from neuroprog.fitting.adapt import Source, adapt
 from neuroprog.fitting.fit import learn
+from neuroprog.recipes.recipe import load_recipe
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.terminal import print_table
 from neuroprog.training.run import Run
@@ -36,7 +37,7 @@ def high_scores(_: Path) -> None:
 def false_poor_at_a_high_hospital(draws: int, later: int) -> Floats:
     """Return (draws, 2): the false poor of later patients before and after calibrating."""
     rng = np.random.default_rng(0)
-    recipe = toy_recipe()
+    recipe = load_recipe(toy_recipe(), {"verdict.confidence": 0})  # which aims at the rate itself
     shares = []
     for _ in range(draws):
         train = toy_cohort(TRAINED_ON, "ABCDE", AUROCS, rng)
