@@ -198,6 +198,18 @@ def test_a_networks_own_way_to_predict_is_asked_of_every_backbone(data, tmp_path
     assert biases[0] != estimate.log_odds == pytest.approx(np.mean(biases))
 
 
+def test_an_explanation_uses_a_networks_own_way_to_predict(small_cohort, tmp_path):
+    @neuroprog.register_backbone("constant")
+    class Constant(neuroprog.Resnet1d):
+        def predict_cuts(self, cuts):
+            return [neuroprog.Estimate(1.0)] * len(cuts)
+
+    model = neuroprog.train(small_cohort, tmp_path, "constant:quick", TINY_RESNET1D)
+    course = model.encode(read_cohort(small_cohort)[0], 72)[0].course
+    estimates, _ = model.members[0].predict_subsets([course, course.cut(12)])
+    assert [each.log_odds for each in estimates] == [1, 1]
+
+
 def test_the_networks_share_out_the_segments_alike_at_every_horizon(data, tmp_path, passes):
     epochs = []
     model = neuroprog.train(

@@ -106,6 +106,8 @@ class SegmentBackbone(NeuralBackbone[NeuralKind]):
 
     def predict_subsets(self, subsets: Sequence[Course]) -> list[Estimate | None]:
         """Return each subset's estimate. A recording keeps its networks, so the subsets compare."""
+        if not self._committee:  # a subclass may have its own `predict_cuts`
+            return self.predict_cuts(subsets)
         chosen = [self.recordings(subset) for subset in subsets]
         seats = self._seats([each for recordings in chosen for each in recordings])
         return self._pooled(chosen, [seats] * len(chosen))
