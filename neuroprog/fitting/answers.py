@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neuroprog.data.hours import HORIZONS
-from neuroprog.fitting.verdict_limits import HeldOut
+from neuroprog.fitting.verdict_limits import HeldOut, auroc_of
 from neuroprog.prognosis.provenance import Scores
 from neuroprog.prognosis.verdict import VERDICTS, Look, VerdictRule
 from neuroprog.runtime.arrays import Floats, Mask
@@ -56,10 +56,10 @@ class Answers:
     def _scores(self, column: int) -> Scores:
         known = ~np.isnan(self.probability[:, column])
         probability, poor = self.probability[known, column], self.poor[known]
-        verdicts = self.verdicts[:, column]
+        verdicts, auroc = self.verdicts[:, column], auroc_of(probability, poor)
         return Scores(
             *(HORIZONS[column], len(self.poor), int(self.poor.sum())),
-            auroc=_mean((np.sign(probability[poor, None] - probability[~poor]) + 1) / 2),
+            auroc=None if auroc is None else round(auroc, 3),
             brier=_mean((probability - poor) ** 2),
             mean_probability=_mean(probability),
             decided=_mean(verdicts != "uncertain"),

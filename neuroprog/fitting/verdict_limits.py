@@ -90,6 +90,12 @@ def fit_verdict_rule(
     )
 
 
+def auroc_of(scores: Floats, poor: Mask) -> float | None:
+    """Return the AUROC of scores without NaN, with ties as half, or None without both outcomes."""
+    signs = np.sign(scores[poor, None] - scores[~poor])
+    return float(((signs + 1) / 2).mean()) if signs.size else None
+
+
 def least_auroc(scores: Floats, poor: Mask) -> float:
     """Return the lower end of the AUROC's 95 % interval, or 0 without both outcomes.
 
@@ -97,11 +103,11 @@ def least_auroc(scores: Floats, poor: Mask) -> float:
     the bound and not at the estimate, so a few patients who are perfectly ranked prove nothing. The
     bound is above one half just if the test of Mann and Whitney says so.
     """
-    of_poor, of_good = (scores[~np.isnan(scores) & (poor == outcome)] for outcome in (True, False))
-    pairs, patients = len(of_poor) * len(of_good), len(of_poor) + len(of_good)
-    auroc = (np.sign(of_poor[:, None] - of_good).mean() + 1) / 2 if pairs else 0
+    known = ~np.isnan(scores)
+    auroc, poor = auroc_of(scores[known], poor[known]), poor[known]
     if not auroc:
         return 0
+    pairs, patients = poor.sum() * (~poor).sum(), len(poor)
 
     def excess(bound: float) -> float:
         shared = (patients / 2 - 1) * ((1 - bound) / (2 - bound) + bound / (1 + bound))
