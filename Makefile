@@ -6,11 +6,12 @@ BIN := .venv/bin
 
 install: .venv/installed
 
+# Each record lasts 30 s, so it takes three excerpts of 10 s to read all of it.
 demo: .venv/installed
 	rm -rf demo
 	$(BIN)/neuroprog simulate demo/train --patients 380 --seed 1 --seconds 30 --every 12
 	$(BIN)/neuroprog simulate demo/test --patients 60 --seed 2 --seconds 30 --every 12
-	$(BIN)/neuroprog train demo/train demo/model --recipe stft3d:quick
+	$(BIN)/neuroprog train demo/train demo/model --recipe stft3d:quick --set encoding.slots=3
 	$(BIN)/neuroprog evaluate demo/test demo/outputs --model demo/model --report demo/cohort.html
 	$(BIN)/neuroprog simulate demo/ward --patients 1 --seed 51 --seconds 3600 --every 1 --rate 100
 	$(BIN)/neuroprog report demo/model demo/ward 0001 demo/patient.html --explain

@@ -2,6 +2,7 @@
 """Print the Challenge's seven scores for a folder of outputs, or for a model at four horizons."""
 
 import argparse
+import re
 from pathlib import Path
 
 from neuroprog.evaluation.evaluate import collect_predictions
@@ -9,16 +10,26 @@ from neuroprog.evaluation.printing import print_official_table
 from neuroprog.evaluation.scores import OFFICIAL, format_official, official_scores
 from neuroprog.evaluation.summary import horizon_name
 from neuroprog.runtime.files import write_csv, write_text
+from neuroprog.runtime.ownership import refuse_foreign
 from neuroprog.runtime.terminal import command
+
+_SCORE_LINE = rf"(Score|{'|'.join(OFFICIAL)})[,:].*"
+
+
+def is_scores(text: str) -> bool:
+    """Whether a file holds nothing but scores, as this script or the organisers' writes them."""
+    return all(re.fullmatch(_SCORE_LINE, line) for line in text.strip().splitlines())
 
 
 def evaluate_model(labels: str, outputs: str, scores: Path | None, model: str | None) -> None:
     """Score the outputs against the labels, and print the scores or write them to `scores`.
 
     With a `model`, first predict at the four horizons. Their table is always printed, and `scores`
-    is then a CSV file.
+    is then a CSV file. Like the organisers' scorer, it scores whatever it is given.
     """
-    results = collect_predictions(labels, outputs, model)
+    if scores:
+        refuse_foreign(scores, is_scores)
+    results = collect_predictions(labels, outputs, model, strict=False)
     columns = [official_scores(result) for result in results]
     if model is not None:
         print_official_table(results)

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from neuroprog.data.cohort import find_patients, read_patient
 from neuroprog.data.hours import LAST_HORIZON
-from neuroprog.data.outputs import Output, write_output
-from neuroprog.prognosis.outputs_folder import Origin, OutputsFolder, remove_verdicts
-from neuroprog.prognosis.provenance import seen_before
+from neuroprog.data.outputs import Output
+from neuroprog.prognosis.outputs_folder import Origin, Subject, writing_outputs
+from neuroprog.prognosis.recognition import seen_before
+from neuroprog.prognosis.verdict_table import remove_verdicts
 from neuroprog.runtime.faults import fault_policy
 from neuroprog.runtime.messages import inform, report, warn
 from neuroprog.runtime.terminal import command, progress
@@ -16,32 +17,34 @@ from neuroprog.runtime.terminal import command, progress
 
 def run_model(model: str, data: str, outputs: str, verbose: int) -> None:
     """Write a prediction into `outputs` for each patient in `data`, with the folder `model`."""
-    import team_code  # slow, so after the arguments are checked
+    # These are slow, so they come after the arguments are checked.
+    import team_code
+    from neuroprog.prognosis.predict import subject_of
 
-    folder = OutputsFolder(Path(outputs))
     with fault_policy("go_on"):  # the organisers give no second try
         patient_ids, problems = find_patients(data)
         origin = Origin.of(Path(model, "manifest.json"), Path(data), patient_ids, LAST_HORIZON)
     report(problems)
-    folder.open_for(Path(data), patient_ids)
-    is_used = bool(folder.patients())
-    models = team_code.load_challenge_models(model, verbose)
-    with progress("Predicting", len(patient_ids)) as advance:
+    models, seen = team_code.load_challenge_models(model, verbose), []
+    with (
+        writing_outputs(Path(outputs), [Path(outputs)], Path(data), patient_ids) as (folder,),
+        progress("Predicting", len(patient_ids)) as advance,
+    ):
         for patient_id in patient_ids:
             output = Output(*team_code.run_challenge_models(models, data, patient_id, verbose))
+            subject = Subject()
+            if hasattr(models, "provenance"):  # team_code.py may load anything
+                with fault_policy("go_on"):
+                    subject = subject_of(models, read_patient(data, patient_id))
+            if subject.seen:
+                seen.append(patient_id)
             if folder.would_change(patient_id, output) and remove_verdicts(folder.path):
                 warn(f"{outputs}: removed verdicts.csv, which was about the earlier outputs")
-            if is_used:  # only then can outputs mix; a new folder gets the Challenge's files alone
-                folder.write(patient_id, output, origin)
-            else:
-                write_output(folder.path, patient_id, output)
+            folder.write(patient_id, output, origin, subject)
             advance()
     folder.warn_if_mixed()
-    if provenance := getattr(models, "provenance", None):  # team_code.py may load anything
-        with fault_policy("go_on"):
-            seen = [each for each in patient_ids if provenance.has_seen(read_patient(data, each))]
-        if seen:
-            inform(f"Do not score these outputs: {seen_before(seen, len(patient_ids))}")
+    if seen:
+        inform(f"Do not score these outputs: {seen_before(seen, len(patient_ids))}")
 
 
 def main() -> None:

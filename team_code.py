@@ -17,7 +17,8 @@ def chosen_recipe() -> str:
 def train_challenge_model(data_folder: str, model_folder: str, verbose: int) -> None:
     """Train the chosen recipe on the patients in `data_folder`, and save it in `model_folder`."""
     with showing_messages(int(verbose)):
-        neuroprog.train(data_folder, model_folder, chosen_recipe())
+        # The organisers give no second try, so a fault must not end the run.
+        neuroprog.train(data_folder, model_folder, chosen_recipe(), on_fault="go_on")
 
 
 def load_challenge_models(model_folder: str, verbose: int) -> neuroprog.Model:
@@ -30,5 +31,4 @@ def run_challenge_models(
 ) -> Output:
     """Return one patient's outcome (0 for Good, 1 for Poor), probability of Poor, and CPC."""
     with showing_messages(int(verbose)):
-        # The Challenge asks for no verdict, so the earlier horizons need not be predicted.
-        return models.predict(data_folder, patient_id, earlier_looks=False).output
+        return models.predict(data_folder, patient_id, on_fault="go_on", verdict=False).output

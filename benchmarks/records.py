@@ -1,5 +1,8 @@
 """Full-length 19-channel hours to measure on. They are read from the page cache."""
 
+import re
+from functools import partial
+from itertools import islice, permutations
 from pathlib import Path
 
 import numpy as np
@@ -33,20 +36,27 @@ def write_hour(folder: Path, rate: int = USUAL_RATE) -> Path:
 
 
 def write_cohort(data: Path, source: Path, patients: int, hours: int) -> Path:
-    """Each hour's signal file is a hard link to that of `source`, to spare the disk."""
-    for number in range(patients):
+    """Each hour's signal file is a hard link to that of `source`, to spare the disk.
+
+    Each patient has the last few electrodes in another order, so that none is a copy of another.
+    """
+    for number, order in enumerate(islice(permutations(ELECTRODES), patients)):
+        renamed = partial(_renamed, dict(zip(ELECTRODES, order, strict=True)))
+        header = re.sub(r"(?m)(?<= )[A-Z]\w+$", renamed, source.read_text())
         folder, poor = data / f"{number:04}", number % 2 == 1
         folder.mkdir(parents=True)
         content = PatientFile("A", Clinical(), poor, 5 if poor else 1)
         (folder / f"{folder.name}.txt").write_text(format_patient_file(folder.name, content))
         for hour in range(hours):
             name = f"{folder.name}_{hour + 1:03}_{hour:03}_EEG"
-            text = (
-                source.read_text().replace(source.stem, name).replace("time: 0:", f"time: {hour}:")
-            )
+            text = header.replace(source.stem, name).replace("time: 0:", f"time: {hour}:")
             (folder / f"{name}.hea").write_text(text)
             (folder / f"{name}.mat").hardlink_to(source.with_suffix(".mat"))
     return data
+
+
+def _renamed(names: dict[str, str], found: re.Match[str]) -> str:
+    return names.get(found[0], found[0])
 
 
 def load_with_scipy(path: Path) -> Floats:

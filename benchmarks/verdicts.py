@@ -55,7 +55,7 @@ def at_a_new_hospital(folder: Path) -> None:
             labels, poor = np.array([look.label for look in looks]), looks[0].poor
             by_label = labels[:, ~poor].any(axis=0), ~labels[:, poor].all(axis=0)
             found.append([*verdict_shares(looks).values(), *by_label])
-        rows.append([recipe, *(_share(np.concatenate(own)) for own in zip(*found, strict=True))])
+        rows.append([recipe, *(share(np.concatenate(own)) for own in zip(*found, strict=True))])
     title = f"At any look, each hospital left out: {len(SEEDS)} × {PATIENTS} simulated patients"
     print_table(("", *VERDICT_SCORES, "Label: false Poor", "Label: false Good"), rows, title)
 
@@ -141,7 +141,7 @@ def toy_cohort(
     return cohort
 
 
-def _share(hits: Mask) -> str:
+def share(hits: Mask) -> str:
     return "{:.3f} [{:.3f}, {:.3f}]".format(hits.mean(), *share_interval(hits))
 
 

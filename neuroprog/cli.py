@@ -203,6 +203,8 @@ def evaluate(
     """Print the Challenge's scores and further ones, with confidence intervals."""
     from neuroprog.evaluation.printing import print_evaluation
 
+    if report:
+        _refuse_foreign_page(report)
     evaluation = neuroprog.evaluate(labels, outputs, model, on_fault=_on_fault(skip))
     print_evaluation(evaluation)
     if report:
@@ -234,6 +236,7 @@ def cv(
 
     if by_hospital and folds is not None:
         raise NeuroprogError("give --folds or --by-hospital, not both")
+    _refuse_foreign_page(results / "report.html")
     evaluation = neuroprog.cross_validate(
         *(data, results, recipe or DEFAULT_RECIPE),
         folds=5 if folds is None else folds,
@@ -296,7 +299,7 @@ def report(
     patient: PatientId,
     page: Annotated[Path, Argument(metavar="REPORT.html")],
     explain: Annotated[
-        bool, Option("--explain", help="Show which hours and electrodes the model used. Slower.")
+        bool, Option("--explain", help="Show which hours the model used. Slower.")
     ] = False,
 ) -> None:
     """Write an HTML report of a model's prognosis for one patient."""
@@ -322,6 +325,13 @@ def _print_before_and_after(model: "neuroprog.Model") -> None:
         if scores:
             whom = f"{counted(scores[-1].patients, 'patient')}, {scores[-1].poor:,} of them Poor"
             print_table(SCORE_COLUMNS, (each.cells() for each in scores), f"{title}: {whom}")
+
+
+def _refuse_foreign_page(page: Path) -> None:
+    """Refuse a page's path before the long work that fills the page."""
+    from neuroprog.report.pages import refuse_foreign_page
+
+    refuse_foreign_page(page.expanduser())
 
 
 def _on_fault(skip: bool) -> OnFault:

@@ -19,7 +19,7 @@ from sklearn.pipeline import make_pipeline
 import neuroprog
 from neuroprog.data.cohort import read_patient
 from neuroprog.data.electrodes import ELECTRODES
-from tests.cohorts import ROOT, TINY_STFT3D, contents
+from tests.cohorts import ROOT, TINY_STFT3D, contents, planted_cohort
 from tests.importers.vendor_files import write_exported
 from tests.importers.ward import RATE, ROSC, against, scalp, write_edf
 
@@ -98,8 +98,9 @@ def test_an_id_that_an_import_accepts_works_everywhere(patient_id, small_model, 
 def what_examples_name(small_cohort, small_model, tmp_path, monkeypatch):
     """The folders, files and variables that the examples take for granted."""
     monkeypatch.chdir(tmp_path)
-    for name, source in {"data": small_cohort, "test": small_cohort, "model": small_model}.items():
+    for name, source in {"data": small_cohort, "model": small_model}.items():
         shutil.copytree(source, name)
+    planted_cohort(tmp_path / "test", 8, hours=[30], seed=1)
     shutil.rmtree("data/0001")
     write_edf(tmp_path / "day1.edf", day=pd.Timestamp("2024-03-02").date())
     neuroprog.import_edf("data", "0284", "day1.edf", ROSC, cpc=5, hospital="A")

@@ -19,6 +19,10 @@ print(type(outcome).__name__, type(probability).__name__, type(cpc).__name__)
 """
 
 
+def visible(folder):
+    return {name: content for name, content in contents(folder).items() if name[0] != "."}
+
+
 def test_the_three_scripts(small_cohort, tmp_path):
     settings = "".join(f"{key} = {json.dumps(value)}\n" for key, value in TINY_STFT3D.items())
     recipe, model, outputs = tmp_path / "tiny.toml", tmp_path / "a/model", tmp_path / "b/outputs"
@@ -29,7 +33,7 @@ def test_the_three_scripts(small_cohort, tmp_path):
     recipe.unlink()
     ran = python("run_model.py", model, small_cohort, outputs, 0)
     assert (ran.returncode, ran.stdout, ran.stderr) == (0, "", "")
-    written = contents(outputs)
+    written = visible(outputs)
     assert len(written) == 9
     assert all(re.fullmatch(OUTPUT, content.decode()) for content in written.values())
 
@@ -42,7 +46,7 @@ def test_the_three_scripts(small_cohort, tmp_path):
     header, _, *lines = table.splitlines()
     assert header.split() == ["12", "h", "24", "h", "48", "h", "72", "h"]
     assert [line.split()[-1] for line in lines] == re.findall(r"\d+\.\d+", scores)
-    assert contents(tmp_path / "all/72h") == written != contents(tmp_path / "all/12h")
+    assert visible(tmp_path / "all/72h") == written != visible(tmp_path / "all/12h")
     assert contents(small_cohort) == before
 
 

@@ -4,6 +4,7 @@ A backbone gives a probability even for hum or dead electrodes. Screening counts
 input was readable, so that no verdict rests on such signal. A suppressed EEG is readable.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -55,6 +56,12 @@ class Screening:
     asked: float = 0  # seconds times the number of electrodes that were asked for
     working: float = 0  # seconds times the number of those that carry a signal
     doubted_gain: float = 0  # seconds whose low voltage may come from a wrong unit or gain
+    log_voltage: float = 0  # the accepted seconds times the logarithm of their voltage
+
+    @property
+    def voltage(self) -> float:
+        """The accepted signal's RMS in µV, or 0 if that is not known."""
+        return math.exp(self.log_voltage / self.accepted) if self.log_voltage else 0
 
     def signal_doubts(self, reader: str) -> list[str]:
         """Return the reasons, in plain words, why most of the signal is no EEG; none if it is EEG.
@@ -116,7 +123,11 @@ def screen(windows: Sequence[Window], electrodes: Sequence[str]) -> Screening:
     pieces = [piece.nearest(piece.start, int(piece.seconds + 1e-6)) for piece in pieces]
     found, inspections = zip(*(_screen_piece(piece, electrodes) for piece in pieces), strict=True)
     scaled = total(found, seconds / sum(screening.read for screening in found))
-    return replace(scaled, doubted_gain=scaled.read * _doubts_gain(inspections))
+    return replace(
+        scaled,
+        doubted_gain=scaled.read * _doubts_gain(inspections),
+        log_voltage=scaled.accepted * math.log(_voltage(inspections) or 1),
+    )
 
 
 def total(screenings: Iterable[Screening], factor: float = 1) -> Screening:
@@ -129,6 +140,13 @@ def total(screenings: Iterable[Screening], factor: float = 1) -> Screening:
         for cause, seconds in screening.defective.items():
             defective[cause] = defective.get(cause, 0) + factor * seconds
     return Screening(defective=defective, **sums)
+
+
+def _voltage(inspections: Sequence[Inspection]) -> float:
+    """Return the RMS of the leads' accepted seconds in µV, or 0 if there are none."""
+    parts = (deviation(by_second(each.signals))[accept(each.defects)] for each in inspections)
+    spreads = np.concatenate(list(parts))
+    return float(np.sqrt(np.mean(np.square(spreads)))) if spreads.size else 0
 
 
 def _doubts_gain(inspections: Sequence[Inspection]) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from neuroprog.data.clinical import CLINICAL_FIELDS, Clinical, PatientFile, parse_patient_file
 from neuroprog.data.eeg import Eeg, find_eeg
-from neuroprog.data.hours import Hour
+from neuroprog.data.hours import HOUR_S, Hour
 from neuroprog.data.text import Fields, read_text, same_name
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.faults import lost, raise_if_fault, raise_unless_tolerated
@@ -16,6 +16,7 @@ from neuroprog.runtime.terminal import progress
 
 SIMULATED = "Simulated"  # the name of a line in the patient file
 UNKNOWN_HOSPITAL = "unknown"
+NO_OUTCOME = "their outcome is not known"  # a reason to leave patients out
 LEVELS_SEARCHED = 5  # a download by wget puts the patients this far down
 
 
@@ -36,12 +37,21 @@ class Patient:
     @property
     def problems(self) -> list[Problem]:
         """What is wrong with the patient file and the EEG records."""
-        return [*filter(None, [self.file_problem]), *self.eeg.problems]
+        return [*self.file_problems, *self.eeg.problems]
+
+    @property
+    def file_problems(self) -> list[Problem]:
+        return [self.file_problem] if self.file_problem else []
 
     @property
     def is_simulated(self) -> bool:
         """Whether the patient file has the line that `simulate` adds."""
         return self.clinical.predictor(SIMULATED) == 1
+
+    @property
+    def eeg_end(self) -> float | None:
+        """When the EEG ends, in hours from ROSC, or None without any."""
+        return self.eeg.hours[-1].end / HOUR_S if self.eeg.hours else None
 
     def hours_before(self, horizon: int) -> list[Hour]:
         """Return the hours of EEG that end within `horizon` hours of ROSC."""
@@ -92,15 +102,18 @@ def require_patient(data: PathLike, patient_id: str) -> None:
         raise FileError(Path(data), f"has no patient {quoted(patient_id)}, only {known}")
 
 
-def read_cohort(data: PathLike, *, eeg: bool = True) -> list[Patient]:
-    """Read every patient in order of id, and warn once for each file that has a problem."""
+def read_cohort(data: PathLike, *, eeg: bool = True, report_eeg: bool = True) -> list[Patient]:
+    """Read every patient in order of id, and warn once for each file that has a problem.
+
+    Without `eeg` the records are not looked at, and without `report_eeg` they get no warnings.
+    """
     patient_ids, problems = find_patients(data)
     report(problems)
     patients = []
     with progress("Reading headers" if eeg else "", len(patient_ids)) as advance:
         for patient_id in patient_ids:
             patients.append(read_patient(data, patient_id, eeg=eeg))
-            report(patients[-1].problems)
+            report(patients[-1].problems if report_eeg else patients[-1].file_problems)
             advance()
     return patients
 

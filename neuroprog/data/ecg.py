@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Protocol, runtime_checkable
 
 from neuroprog.data.record import Record, open_record, read_header, scaling_flaw
-from neuroprog.data.source import Source, WithoutColumn
+from neuroprog.data.source import Source
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.faults import raise_if_fault, retried
 from neuroprog.runtime.messages import Problem, report
@@ -41,8 +41,6 @@ def find_ecg(eeg: Source) -> Ecg | None:
 
     On disk it is the record of the same name, with ECG in place of EEG.
     """
-    if isinstance(eeg, WithoutColumn):
-        return find_ecg(eeg.source)
     if isinstance(eeg, _HoldsEcg):
         held = eeg.ecg()
         return Ecg(held[0], range(held[1])) if held else None

@@ -15,7 +15,7 @@ from neuroprog.data.text import Fields, parse_number
 from neuroprog.runtime.messages import quoted
 
 MAX_LINE_LENGTH = 1000
-CAUTION = "Caution"  # a comment of ours, which is repeated as a warning whenever the record is read
+CAUTION = "Caution"  # a comment of ours: a warning whenever the record is read, and a doubt
 
 # The time and date that may follow are not used, so any form of them will do.
 _RECORD_LINE = (
@@ -72,6 +72,7 @@ class Header:
     mains: float | None  # Hz
     source: str | None  # a fingerprint of the imported recording's samples
     copy: str | None  # tells apart imported recordings that have the same samples
+    caution: str | None  # why no verdict may rest on the record
     flaws: tuple[str, ...]  # what is wrong, but does not keep the samples from being read
 
 
@@ -115,6 +116,7 @@ def parse_header(text: str) -> Header:
     ]
 
     comments = Fields("\n".join(line.lstrip("# \t") for line in lines if line.startswith("#")))
+    caution = comments.get(CAUTION, str)
     return Header(
         rate=rate,
         samples=int(record["samples"] or 0) or None,
@@ -127,7 +129,8 @@ def parse_header(text: str) -> Header:
         mains=comments.get("Utility frequency", _parse_mains),
         source=comments.get("Source", str),
         copy=comments.get("Copy", str),
-        flaws=(*unnamed, *filter(None, [comments.get(CAUTION, str)]), *comments.faults),
+        caution=caution,
+        flaws=(*unnamed, *filter(None, [caution]), *comments.faults),
     )
 
 

@@ -130,6 +130,11 @@ class Hour:
     def seconds(self) -> float:
         return sum(window.seconds for window in self.windows)
 
+    @property
+    def end(self) -> float:
+        """When its signal ends, in seconds from ROSC. Without any, that is the end of the hour."""
+        return self.windows[-1].end if self.windows else self.start + HOUR_S
+
     def usable_windows(self) -> list[Window]:
         """Return the windows that last 10 s or more."""
         return [window for window in self.windows if window.seconds >= MIN_SIGNAL_S]

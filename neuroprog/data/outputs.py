@@ -9,6 +9,7 @@ from neuroprog.data.cohort import own_text_file
 from neuroprog.data.text import Fields, parse_number, read_text
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.files import is_file, is_folder, write_text
+from neuroprog.runtime.ownership import is_ignored, make_ignored_folder
 
 DECIMALS = 3  # the scorer sees no more digits than these
 _OUTPUT_LINES = {"patient", "outcome", "outcomeprobability", "cpc"}
@@ -37,6 +38,8 @@ def format_output(patient_id: str, output: Output) -> str:
 
 
 def write_output(outputs: Path, patient_id: str, output: Output) -> None:
+    if not is_ignored(outputs):
+        make_ignored_folder(outputs / patient_id)
     write_text(outputs / patient_id / f"{patient_id}.txt", format_output(patient_id, output))
 
 

@@ -56,6 +56,7 @@ class Record:
     checksums: str  # a fingerprint of the header's checksums, to tell similar files apart
     matrix: Matrix | None = None  # set if a MATLAB file's layout differs from the header's
     flac_files: tuple[FlacFile, ...] = ()  # the first is `signal_path`
+    caution: str | None = None
 
     @property
     def block_samples(self) -> int:
@@ -65,7 +66,7 @@ class Record:
     def identity(self) -> tuple[object, ...]:
         return (
             (self.signal_path.name, self.modified_ns, self.samples, self.checksums),
-            (self.sample_format, self.byte_offset, self.rate, self.mains),
+            (self.sample_format, self.byte_offset, self.rate, self.mains, self.caution),
             (self.scales.tobytes().hex(), self.baselines.tobytes().hex()),
             *([self.matrix[1:]] if self.matrix else []),
             *((file.path.name, *file[1:]) for file in self.flac_files),
@@ -209,6 +210,7 @@ def open_record(path: Path, header: Header) -> tuple[Record, list[Problem]]:
         checksums=fingerprint([signal.checksum for signal in header.signals]),
         matrix=matrix,
         flac_files=flac_files,
+        caution=header.caution,
     )
     if matrix and matrix.dtype[1] == "f":
         _require_counts(record, header)

@@ -20,6 +20,7 @@ from neuroprog.data.samples import MATLAB_INT16
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.files import PARTIAL, exists, is_folder, replacing, write_text
+from neuroprog.runtime.ownership import GITIGNORE, make_ignored_folder
 
 _STAGE = re.compile(rf"\.[0-9a-f]{{12}}{re.escape(PARTIAL)}")
 
@@ -116,7 +117,7 @@ def staging_folder(data: Path) -> Iterator[Path]:
     try:
         with ExitStack() as stack:
             try:
-                data.mkdir(parents=True, exist_ok=True)
+                make_ignored_folder(data)
                 for name in filter(_STAGE.fullmatch, os.listdir(data)):
                     with _claimed(data / name) as is_dead:
                         if is_dead:
@@ -130,6 +131,8 @@ def staging_folder(data: Path) -> Iterator[Path]:
             yield stage
     finally:
         with suppress(OSError):  # they are empty only if nothing was moved in
+            if created and os.listdir(data) == [GITIGNORE]:
+                (data / GITIGNORE).unlink()
             for folder in created:
                 folder.rmdir()
 

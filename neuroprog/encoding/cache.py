@@ -3,11 +3,17 @@
 An entry holds the backbone's arrays and a summary, which says whether the hour was usable and how
 much of its signal is EEG. Its path is made from everything that decides its content, so an entry
 never goes stale: other code, settings or records give another path.
+
+Entries are patients' EEG, so only their owner can read them, and a finished run leaves none behind
+unless the user has named a place for them.
 """
 
 import io
 import json
+import re
+import shutil
 import zipfile
+from contextlib import suppress
 from dataclasses import asdict, astuple
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,10 +26,14 @@ from neuroprog.cleaning.screening import Screening
 from neuroprog.data.cohort import Patient
 from neuroprog.data.hours import Hour
 from neuroprog.runtime.faults import retried
-from neuroprog.runtime.files import fingerprint, naming, read_bytes, replacing
-from neuroprog.runtime.machine import shared_cache
+from neuroprog.runtime.files import fingerprint, is_folder, names_in, naming, read_bytes, replacing
+from neuroprog.runtime.machine import CACHE_VARIABLE, shared_cache
+from neuroprog.runtime.messages import conclude
+from neuroprog.runtime.ownership import GITIGNORE, ignore, is_ignored, make_ignored_folder
 
 SUMMARY = "neuroprog-summary"  # the summary's array, under a name that no backbone would choose
+PRIVATE = 0o700
+_ENCODING_FOLDER = re.compile(r"\w+-[0-9a-f]{16}")
 
 
 class Summary(NamedTuple):
@@ -36,6 +46,28 @@ class Summary(NamedTuple):
 def cache_root(folder: Path) -> Path:
     """Return the cache of a model folder or a results folder, unless the user has moved it."""
     return shared_cache() or (folder / "cache").absolute()
+
+
+def delete_cache(folder: Path) -> None:
+    """Delete the encoded hours in a model folder or a results folder, unless they are the user's.
+
+    They are if NEUROPROG_CACHE names that place. Other files there are kept.
+    """
+    root, named = folder / "cache", shared_cache()
+    if not is_folder(root) or (named and named.resolve() == root.resolve()):
+        return
+    encodings = list(filter(_ENCODING_FOLDER.fullmatch, names_in(root)))
+    for name in encodings:
+        retried(shutil.rmtree)(root / name)
+    if is_ignored(root) and not names_in(root):
+        (root / GITIGNORE).unlink()
+    with suppress(OSError):  # it holds other files
+        root.rmdir()
+    if encodings and not named:
+        conclude(
+            f"The encoded EEG was deleted. If you experiment, set {CACHE_VARIABLE} to a folder "
+            "that keeps it for the next run"
+        )
 
 
 def entry_name(hour: Hour) -> str:
@@ -60,10 +92,20 @@ def write_entry(path: Path, encoding: Encoding | None, screening: Screening) -> 
     """Store an hour, and return the size of its file in bytes."""
     summary = json.dumps({"usable": encoding is not None, "screening": asdict(screening)})
     arrays: dict[str, Any] = {**(encoding or {}), SUMMARY: np.array(summary)}
+    _make_private(path.parents[1])
     # It need not be durable: what a power cut damages fails its checksum and is encoded again.
     with replacing(path, durable=False) as temporary, temporary.open("wb") as file:
         np.savez(file, allow_pickle=False, **arrays)
         return file.tell()
+
+
+def _make_private(folder: Path) -> None:
+    """Create an encoding's folder, for its owner alone. The cache around it may be anyone's."""
+    if not is_folder(folder):
+        make_ignored_folder(folder.parent)
+        folder.mkdir(PRIVATE, exist_ok=True)
+        if not is_ignored(folder.parent):
+            ignore(folder)
 
 
 def read_entry(path: Path) -> tuple[Encoding | None, Screening]:

@@ -35,6 +35,8 @@ STEMS = {
     FALSE_POOR: "false_poor",
 }
 PARTS = ("mean", "sd", "difference", "low", "high")
+COLUMNS = ["recipe", "hours", "seeds", "baseline"]
+COLUMNS += [f"{stem}_{part}" for stem in STEMS.values() for part in PARTS]
 ON_DIFFERENCES = (
     "Differences are paired by patient, and one whose 95 % interval holds 0 is not clear. The best "
     "of many variants is flattered by chance: confirm it on new patients."
@@ -103,7 +105,6 @@ def compare(evaluation: Evaluation) -> Comparison:
 
 def write_comparison(path: Path, comparison: Comparison) -> None:
     """Write a CSV file with a row for each variant and horizon, and five columns for each score."""
-    columns = [f"{stem}_{part}" for stem in STEMS.values() for part in PARTS]
     rows = (
         [recipe, horizon, comparison.seeds, comparison.baseline]
         + [
@@ -113,7 +114,7 @@ def write_comparison(path: Path, comparison: Comparison) -> None:
         ]
         for (recipe, horizon), scores in comparison.rows.items()
     )
-    write_csv(path, ["recipe", "hours", "seeds", "baseline", *columns], rows)
+    write_csv(path, COLUMNS, rows)
 
 
 def _values(result: Predictions) -> dict[str, float]:

@@ -5,21 +5,23 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from neuroprog.backbones.base import announce_device
 from neuroprog.data.clinical import outcome_name
-from neuroprog.data.cohort import Patient, find_patients, hospital_names
+from neuroprog.data.cohort import Patient, hospital_names
 from neuroprog.data.hours import HORIZONS
 from neuroprog.data.outputs import DECIMALS
-from neuroprog.evaluation.comparison import compare, write_comparison
-from neuroprog.evaluation.folds import Fold, FoldOutputs, folds_of, run_folds
+from neuroprog.encoding.cache import delete_cache
+from neuroprog.evaluation import comparison
+from neuroprog.evaluation.folds import Fold, FoldOutputs, folds_of, learning_key, run_folds
 from neuroprog.evaluation.predictions import Predictions, Study
-from neuroprog.evaluation.summary import Evaluation, summarise, write_scores
-from neuroprog.evaluation.variants import find_baseline, variants_of, with_seeds
+from neuroprog.evaluation.summary import Evaluation, Score, summarise, write_scores
+from neuroprog.evaluation.variants import find_baseline, require_few_fits, variants_of, with_seeds
+from neuroprog.fitting.patients import training_patients
 from neuroprog.fitting.splits import Split, hospital_folds, stratified_folds
-from neuroprog.fitting.train import training_patients
 from neuroprog.prognosis.fallback import require_predictors
 from neuroprog.recipes.recipe import Overrides, Recipe
 from neuroprog.runtime.arguments import plain_arguments
@@ -40,10 +42,18 @@ from neuroprog.runtime.files import (
 )
 from neuroprog.runtime.machine import DEFAULT_RECIPE
 from neuroprog.runtime.messages import counted, listed, warn
+from neuroprog.runtime.ownership import make_ignored_folder, refuse_foreign, table_of
 from neuroprog.runtime.parallel import on_cluster
 
-PREDICTIONS = "predictions.csv"
+PREDICTIONS, SCORES, SUMMARY, FITS = "predictions.csv", "scores.csv", "summary.csv", "fits.csv"
 COLUMNS = ("recipe", "patient", "fold", "hours", "outcome", "probability", "cpc", "verdict", "seed")
+FITS_COLUMNS = ("recipe", "seed", "fold", "folder")
+TABLES = {
+    PREDICTIONS: COLUMNS,
+    SCORES: Score._fields,
+    SUMMARY: comparison.COLUMNS,
+    FITS: FITS_COLUMNS,
+}
 MOST_IN_DETAIL = 2  # more recipes than this are reported as an experiment, in brief
 
 
@@ -107,20 +117,26 @@ def cross_validate(
     """
     with fault_policy(on_fault):
         sources = [recipes] if isinstance(recipes, str | os.PathLike) else recipes
-        chosen = variants_of(sources, overrides or {}, vary or {})
+        if not isinstance(seeds, Integral) or seeds < 1:
+            raise NeuroprogError(f"seeds must be a whole number, 1 or more, not {seeds!r}")
+        repeats = seeds * (2 if by_hospital else folds)  # the hospitals are not yet counted
+        chosen = variants_of(sources, overrides or {}, vary or {}, repeats)
+        for name, columns in TABLES.items():
+            refuse_foreign(Path(results, name), table_of(columns))
         names = [recipe.name for recipe in chosen]
         brief = bool(vary or baseline) or seeds > 1 or len(chosen) > MOST_IN_DETAIL
         baseline, runs = find_baseline(names, baseline), with_seeds(chosen, seeds)
         backbones = [part.build() for recipe in chosen for part in recipe.eeg_recipes]
         if not on_cluster():  # a cluster's machines may have a GPU that this one lacks
             announce_device(backbones, training=True)
-        patients = training_patients(data, eeg=bool(backbones))
+        patients, left_out, _ = training_patients(data, eeg=bool(backbones))
         require_predictors([name for recipe in chosen for name in recipe.predictors], patients)
         splits = _splits(Path(data), patients, folds, by_hospital, seed)
-        left_out = len(find_patients(data)[0]) - len(patients)
+        require_few_fits(len(set(map(learning_key, runs))) * len(splits))
         method = _method(folds, by_hospital, seed)
         study = Study(patients, left_out, method, baseline=baseline, brief=brief)
-        with locked(folder := Path(results).absolute()):
+        make_ignored_folder(folder := Path(results).absolute())
+        with locked(folder):
             _warn_of_those_left_out(folder / PREDICTIONS, names)
             plan = [
                 fold
@@ -132,8 +148,9 @@ def cross_validate(
             _write_index(folder, list(outputs))
             predictions = [each for recipe in runs for each in _predictions(recipe, outputs, study)]
             evaluation = Evaluation(predictions, summarise(predictions))
-            retried(write_scores)(folder / "scores.csv", evaluation.scores)
-            retried(write_comparison)(folder / "summary.csv", compare(evaluation))
+            retried(write_scores)(folder / SCORES, evaluation.scores)
+            retried(comparison.write_comparison)(folder / SUMMARY, comparison.compare(evaluation))
+            delete_cache(folder)
     return evaluation
 
 
@@ -190,7 +207,7 @@ def _write_index(results: Path, folds: list[Fold]) -> None:
         for fold in folds
         if is_folder(fold.folder)
     ]
-    retried(write_csv)(results / "fits.csv", ("recipe", "seed", "fold", "folder"), rows)
+    retried(write_csv)(results / FITS, FITS_COLUMNS, rows)
 
 
 def _predictions(

@@ -3,8 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
-from neuroprog.data.cohort import find_patients, own_text_file
+from neuroprog.data.cohort import NO_OUTCOME, find_patients, own_text_file
 from neuroprog.data.hours import HORIZONS
+from neuroprog.evaluation.origins import fairly_scored
 from neuroprog.evaluation.predictions import (
     Predictions,
     Study,
@@ -13,7 +14,7 @@ from neuroprog.evaluation.predictions import (
     read_predictions,
 )
 from neuroprog.evaluation.summary import Evaluation, summarise
-from neuroprog.prognosis.verdict import TABLE, Stored, read_verdicts
+from neuroprog.prognosis.verdict_table import TABLE, Stored, read_verdicts
 from neuroprog.runtime.arguments import plain_arguments
 from neuroprog.runtime.faults import OnFault, fault_policy
 from neuroprog.runtime.files import PathLike, as_cell, is_folder
@@ -29,6 +30,9 @@ def evaluate(
     on_fault: OnFault = "stop",
 ) -> Evaluation:
     """Score predictions against the outcomes, with 95 % intervals.
+
+    Outputs of several models or of another cohort are refused, and patients whom the model was
+    trained or calibrated on are left out.
 
     Parameters
     ----------
@@ -53,40 +57,42 @@ def evaluate(
     >>> [score for score in evaluate("test", "outputs").scores if score.hospital is None]
     """
     with fault_policy(on_fault):
-        results = collect_predictions(labels, outputs, model, by_horizon=True)
+        results = collect_predictions(labels, outputs, model, strict=True)
     results = _with_verdicts(results, Path(outputs))
     return Evaluation(results, summarise(results))
 
 
 def collect_predictions(
-    labels: PathLike, outputs: PathLike, model: PathLike | None, *, by_horizon: bool = False
+    labels: PathLike, outputs: PathLike, model: PathLike | None, *, strict: bool
 ) -> list[Predictions]:
     """Read the output files for the patients in `labels` who have an outcome.
 
     With a `model`, first predict into the folders `12h` to `72h` under `outputs`, and return one
     `Predictions` for each. Without one, return a single `Predictions` from the files in `outputs`.
-    If it has none and `by_horizon` is set, read those of the horizons' folders that exist.
+    If it has none and `strict` is set, read those of the horizons' folders that exist. Without
+    `strict`, what would make the scores unfair only gets a warning.
     """
     patients, root = patients_with_outcome(labels), Path(outputs)
-    folders = {horizon: root / f"{horizon}h" for horizon in HORIZONS}
-    left_out = len(find_patients(labels)[0]) - len(patients)
+    folders: dict[int | None, Path] = {horizon: root / f"{horizon}h" for horizon in HORIZONS}
+    left_out = {NO_OUTCOME: len(find_patients(labels)[0]) - len(patients)}
     study = Study(patients, left_out, "output files, scored against the outcomes")
     if model is not None:
-        study = _predict(Path(model), Path(labels), study, root, folders)
-    elif not by_horizon or any(own_text_file(root / patient.id) for patient in patients):
+        study = _predict(Path(model), Path(labels), study, root)
+    elif not strict or any(own_text_file(root / patient.id) for patient in patients):
         folders = {}
-    found = [
-        read_predictions(patients, path, at) for at, path in folders.items() if is_folder(path)
-    ]
-    return [replace(each, study=study) for each in found or [read_predictions(patients, root)]]
+    folders = {at: path for at, path in folders.items() if is_folder(path)} or {None: root}
+    study = fairly_scored(study, root, list(folders.values()), strict=strict)
+    found = (read_predictions(list(study.patients), path, at) for at, path in folders.items())
+    return [replace(each, study=study) for each in found]
 
 
-def _predict(model: Path, data: Path, study: Study, root: Path, folders: dict[int, Path]) -> Study:
+def _predict(model: Path, data: Path, study: Study, root: Path) -> Study:
     """Write a model's output files and verdicts, and return the study with the model's details."""
     from neuroprog.prognosis.model_folder import read_manifest  # scoring alone needs no model
     from neuroprog.prognosis.predict import predict_horizons
 
     manifest, patient_ids = read_manifest(model), [patient.id for patient in study.patients]
+    folders = {horizon: root / f"{horizon}h" for horizon in HORIZONS}
     prognoses = predict_horizons(model, data, patient_ids, root, folders)
     parts = [
         parts_of(by_horizon[-1], reads_eeg=bool(manifest.members))

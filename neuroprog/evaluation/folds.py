@@ -20,13 +20,14 @@ from neuroprog.encoding.cache import cache_root, patient_identity
 from neuroprog.encoding.cohort import EncodedCohort, encode_cohort
 from neuroprog.encoding.hours import code_of
 from neuroprog.evaluation.predictions import Parts, parts_of
+from neuroprog.evaluation.variants import SET_AFTER_LEARNING
 from neuroprog.fitting.budget import resumable_run
 from neuroprog.fitting.curves import CurveLog
 from neuroprog.fitting.fit import learn
 from neuroprog.fitting.splits import Split
-from neuroprog.fitting.train import having_seen
 from neuroprog.prognosis.model import Model
 from neuroprog.prognosis.model_folder import MANIFEST, UNFINISHED, save_model
+from neuroprog.prognosis.recognition import digests_of
 from neuroprog.prognosis.verdict import Bounds
 from neuroprog.recipes.recipe import Recipe
 from neuroprog.runtime.faults import (
@@ -42,8 +43,6 @@ from neuroprog.runtime.files import (
 )
 from neuroprog.runtime.messages import counted, inform, warn
 from neuroprog.runtime.parallel import run_jobs
-
-SET_AFTER_LEARNING = ("name", "decision", "verdict")  # the keys of a recipe that need no new fit
 
 
 class Answer(NamedTuple):
@@ -121,8 +120,8 @@ class Fold:
 
     def _identity(self, patient: Patient) -> list[object]:
         """Return everything about a patient that goes into the fold's key."""
-        horizon = LAST_HORIZON if self.recipe.eeg_recipes else 0
-        return [patient.hospital, patient.poor, patient.cpc, *patient_identity(patient, horizon)]
+        read = patient_identity(patient, LAST_HORIZON)  # any verdict is held against the EEG
+        return [patient.hospital, patient.poor, patient.cpc, *read]
 
 
 def folds_of(
@@ -136,6 +135,11 @@ def folds_of(
     ]
 
 
+def learning_key(recipe: Recipe) -> str:
+    """Return a fingerprint that recipes share if one fit serves them all."""
+    return fingerprint(recipe.table() | dict.fromkeys(SET_AFTER_LEARNING))
+
+
 def run_folds(plan: list[Fold], patients: list[Patient]) -> dict[Fold, FoldOutputs]:
     """Return the outputs of every fold, in order. Only the unfinished ones are encoded and run."""
     outputs = {fold: stored for fold in plan if (stored := fold.stored_outputs())}
@@ -144,8 +148,7 @@ def run_folds(plan: list[Fold], patients: list[Patient]) -> dict[Fold, FoldOutpu
     waiting = [fold for fold in plan if fold not in outputs]
     fits: dict[str, list[Fold]] = {}
     for fold in waiting:
-        learning = fold.recipe.table() | dict.fromkeys(SET_AFTER_LEARNING)
-        fits.setdefault(fingerprint(learning, fold.number), []).append(fold)
+        fits.setdefault(fingerprint(learning_key(fold.recipe), fold.number), []).append(fold)
     if waiting:
         shared = f", shared by {len(waiting)} folds" if len(fits) < len(waiting) else ""
         inform(f"Running {counted(len(fits), 'fit')}{shared}")
@@ -192,7 +195,8 @@ def run_fit(folds: list[Fold]) -> list[FoldOutputs]:
             answers.append(_answers(model, fold))
             CurveLog(fold.folder).finish(model.members)
             if fold.keeps_model:
-                save_model(having_seen(model, fold.train), fold.folder)
+                provenance = model.provenance.having_seen(map(digests_of, fold.train))
+                save_model(replace(model, provenance=provenance), fold.folder)
                 shutil.rmtree(fold.folder / UNFINISHED, ignore_errors=True)
             if not run.tolerance.touched:
                 _store(fold, answers[-1])

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from neuroprog.data.cohort import Patient, hospital_names, read_cohort
 from neuroprog.data.eeg import find_eeg
 from neuroprog.data.outputs import DECIMALS, Output, read_output
-from neuroprog.prognosis.outputs_folder import OutputsFolder
 from neuroprog.prognosis.verdict import Bounds
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 from neuroprog.runtime.errors import FileError
@@ -33,12 +32,13 @@ class Study:
     """The origin of a set of predictions, as a report or a paper must state it."""
 
     patients: Sequence[Patient]  # those who were scored
-    without_outcome: int  # how many patients were left out
+    left_out: Mapping[str, int]  # how many others there were, by the reason
     method: str  # how the predictions were made, in words
     recipe: Table = field(default_factory=dict)  # empty for outputs of unknown origin
     parts: Sequence[Parts] = ()  # for each patient, at the last horizon; empty without reasons
     baseline: str | None = None  # the recipe that the others are compared with
     brief: bool = False  # an experiment: reports compare all recipes, and detail only the baseline
+    simulated_model: bool = False  # only simulated patients have set the model's limits
 
 
 class Survey(NamedTuple):
@@ -150,9 +150,6 @@ def read_predictions(
     if errors:
         count = f" ({len(errors):,} of {len(patients):,} outputs are missing or malformed)"
         raise FileError(errors[0].path, errors[0].cause + (count if errors[1:] else ""))
-    journal, patient_ids = OutputsFolder(folder), [patient.id for patient in patients]
-    journal.warn_if_mixed(patient_ids)
-    journal.warn_if_seen(patient_ids)
     return _join(patients, read, "", horizon)
 
 

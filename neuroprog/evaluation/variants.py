@@ -1,10 +1,10 @@
 """The variants of an experiment: each recipe, with every combination of the varied settings."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import product
-from numbers import Integral
+from itertools import islice, product
 from typing import Any
 
 from neuroprog.recipes.recipe import QUICK, Overrides, Recipe, load_recipe, require_recipe_weights
@@ -12,13 +12,20 @@ from neuroprog.runtime.errors import NeuroprogError
 from neuroprog.runtime.files import PathLike
 from neuroprog.runtime.messages import listed, quoted
 
+SET_AFTER_LEARNING = ("name", "decision", "verdict")  # the keys of a recipe that need no new fit
+MAX_FITS = 10_000
+
 
 def variants_of(
-    sources: Sequence[Recipe | PathLike], overrides: Overrides, vary: Mapping[str, Sequence[Any]]
+    sources: Sequence[Recipe | PathLike],
+    overrides: Overrides,
+    vary: Mapping[str, Sequence[Any]],
+    repeats: int = 1,
 ) -> list[Recipe]:
     """Load the recipes with the overrides, and return each one's variants under their own names.
 
-    A key applies to the recipes that have it. It is an error if none has.
+    A key applies to the recipes that have it. It is an error if none has, and if the experiment
+    would be too large with each variant fitted `repeats` times.
     """
     if not sources:
         raise NeuroprogError("there is no recipe to cross-validate")
@@ -29,6 +36,12 @@ def variants_of(
     owned = [_keys_of(source, overrides, keys) for source in sources]
     # A key that none has is given to all, so that loading refuses it and suggests the right one.
     unknown = set(keys).difference(*owned)
+    sizes = [{key: len(varied[key]) for key in own & varied.keys()} for own in owned]
+    fitted = (
+        math.prod(size for key, size in own.items() if _path(key)[0] not in SET_AFTER_LEARNING)
+        for own in sizes
+    )
+    require_few_fits(max(repeats * sum(fitted), sum(math.prod(own.values()) for own in sizes)))
     variants = [
         variant
         for source, own in zip(sources, owned, strict=True)
@@ -46,10 +59,17 @@ def variants_of(
     return variants
 
 
+def require_few_fits(fits: int) -> None:
+    """Raise an error if an experiment is so large that it must be a slip."""
+    if fits > MAX_FITS:
+        raise NeuroprogError(
+            f"this experiment needs at least {fits:,} fits or variants, over the limit of "
+            f"{MAX_FITS:,}; ask for fewer seeds, folds or values"
+        )
+
+
 def with_seeds(variants: Sequence[Recipe], seeds: int) -> list[Recipe]:
     """Return `seeds` copies of each variant, whose seeds count up from that of its recipe."""
-    if not isinstance(seeds, Integral) or seeds < 1:
-        raise NeuroprogError(f"seeds must be a whole number, 1 or more, not {seeds!r}")
     return [
         replace(variant, common=replace(variant.common, seed=variant.common.seed + step))
         for variant in variants
@@ -85,6 +105,8 @@ def _values(key: str, values: object) -> list[Any]:
     """Return the values to try for a key, or raise an error unless they are distinct ones."""
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise NeuroprogError(f"vary: {key} needs a list of values, not {values!r}")
+    values = list(islice(values, MAX_FITS + 1))
+    require_few_fits(len(values))
     plain = [value.tolist() if hasattr(value, "tolist") else value for value in values]
     if not plain or len(set(map(_text, plain))) < len(plain):
         raise NeuroprogError(f"vary: {key} needs one or more values, each of them once")

@@ -22,6 +22,7 @@ from neuroprog.prognosis.member import Member
 from neuroprog.prognosis.model import Model
 from neuroprog.prognosis.model_folder import load_model, newer_defaults, read_manifest
 from neuroprog.prognosis.provenance import Adaptation
+from neuroprog.prognosis.verdict import OUTDATED
 from neuroprog.recipes.recipe import Overrides, Recipe, load_recipe, recipe_from_table
 from neuroprog.runtime.arrays import Floats, Mask
 from neuroprog.runtime.errors import FileError, NeuroprogError
@@ -164,7 +165,10 @@ class _Raw:
             mean = blend.mean(self._learned(model).to_blend(self.by_member))
             for_blend = blend.calibration.adjusted(mean, poor)
             model = replace(model, blend=replace(blend, calibration=for_blend))
-        return self._learned(model).model(model.recipe)
+        fitted = self._learned(model).model(model.recipe)
+        if model.verdict_rule.withheld == OUTDATED:  # new limits do not mend what it has learned
+            return replace(fitted, verdict_rule=model.verdict_rule)
+        return fitted
 
     def answers(self, model: Model) -> Answers:
         return self._learned(model).answers(model.verdict_rule)

@@ -6,9 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from neuroprog.prognosis.member import Member, fold_name
+from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.faults import lost, retried
-from neuroprog.runtime.files import replacing, write_csv
+from neuroprog.runtime.files import exists, replacing, write_csv
 from neuroprog.runtime.messages import report
+from neuroprog.runtime.ownership import refuse_foreign, table_of
 from neuroprog.training.run import Curve
 
 TABLE, PICTURE = "learning-curves.csv", "learning-curves.png"
@@ -56,15 +58,17 @@ class CurveLog:
     def _save(self, *, draw: bool) -> None:
         try:
             retried(self._write)(draw=draw)
-        except (OSError, MemoryError) as error:
+        except (FileError, OSError, MemoryError) as error:
             if not self.has_warned:
                 report([lost(self.folder, error, "the learning curves are not saved")])
             self.has_warned = True
 
     def _write(self, *, draw: bool) -> None:
+        refuse_foreign(self.folder / TABLE, table_of(("recipe", *COLUMNS)))
+        refuse_foreign(self.folder / PICTURE, lambda _: exists(self.folder / TABLE))  # never alone
         if not self.curves:
-            (self.folder / TABLE).unlink(missing_ok=True)
             (self.folder / PICTURE).unlink(missing_ok=True)
+            (self.folder / TABLE).unlink(missing_ok=True)
             return
         rows = [
             [name, *map(point.get, COLUMNS)]

@@ -13,7 +13,7 @@ from torch.utils.data import Dataset
 
 from neuroprog.backbones.neural.backbone import NeuralBackbone
 from neuroprog.encoding.cohort import encode_cohort
-from neuroprog.fitting.train import training_patients
+from neuroprog.fitting.patients import training_patients
 from neuroprog.recipes.recipe import Overrides, Recipe, load_recipe
 from neuroprog.runtime.arguments import plain_arguments
 from neuroprog.runtime.errors import NeuroprogError
@@ -72,7 +72,7 @@ class CohortDataset(Dataset[tuple[Tensor, Tensor, str]]):
         if root is None:
             root = Path(tempfile.mkdtemp(prefix="neuroprog-"))
             weakref.finalize(self, _remove, root, os.getpid())
-        [encoded] = encode_cohort(training_patients(data, eeg=True), backbones, root)
+        [encoded] = encode_cohort(training_patients(data, eeg=True).patients, backbones, root)
         courses = [each.course for each in encoded.values() if each.course.hours]
         self._items = [
             (draw, course)

@@ -24,11 +24,12 @@ from neuroprog.fitting.verdict_limits import HeldOut, fit_verdict_rule, least_au
 from neuroprog.prognosis.blend import Blend
 from neuroprog.prognosis.calibration import Calibration
 from neuroprog.prognosis.decision import deciding_vote, fit_thresholds
+from neuroprog.prognosis.doubts import doubts_at, usual_voltages
 from neuroprog.prognosis.fallback import Fallback
 from neuroprog.prognosis.member import Member
 from neuroprog.prognosis.model import Model
 from neuroprog.prognosis.provenance import Provenance
-from neuroprog.prognosis.verdict import Basis, VerdictRule
+from neuroprog.prognosis.verdict import EVEN_ODDS, Basis, VerdictRule
 from neuroprog.recipes.recipe import Recipe
 from neuroprog.recipes.settings import DecisionSettings, VerdictSettings
 from neuroprog.runtime.arrays import Floats, Mask
@@ -140,6 +141,7 @@ class Learned:
         )
         held_out, doubted = self._held_out()
         rule = self._verdict_rule(recipe.common.verdict, held_out)
+        rule = replace(rule, voltages=self._voltages())
         answers = Answers.of(rule, held_out, doubted)
         return Model(
             *(recipe, clinical.fallback, clinical.calibration, self.members, self.blend),
@@ -157,6 +159,10 @@ class Learned:
             return self.from_eeg
         by_member = self.to_blend([each._replace(log_odds=each.deciding) for each in self.scores])
         return np.asarray(expit(deciding_vote(by_member)))
+
+    def _voltages(self) -> tuple[float, float] | None:
+        cohorts = [self.cohort.encoded[member.place] for member in self.members]
+        return usual_voltages(own[each.id] for own in cohorts for each in self.cohort.patients)
 
     def _least_aurocs(self) -> dict[Basis, float]:
         """Return the lower bounds of the AUROC at 72 h, of the EEG alone and of the fallback."""
@@ -177,7 +183,8 @@ class Learned:
         held = self.held | (not self.members)
         by_fallback = expit(self.clinical.out_of_fold)[:, None]
         probability = np.where(np.isnan(from_eeg), by_fallback, from_eeg)[held]
-        no_eeg, doubted = _screened_out(cohort.chosen(held), self.members, cohort.encoded)
+        no_eeg, doubted, not_poor = _doubted(cohort.chosen(held), self.members, cohort.encoded)
+        doubted |= not_poor & (probability > EVEN_ODDS)
         probability[no_eeg] = np.nan  # such a patient gets no verdict, and so no false one
         hospitals = np.array(hospital_names(cohort.patients), str)[held]
         return HeldOut(
@@ -217,20 +224,23 @@ def blend_inputs(
     return np.stack(columns, axis=-1)
 
 
-def _screened_out(
+def _doubted(
     patients: Sequence[Patient], members: Sequence[Member], encoded: Sequence[EncodedCohort]
-) -> tuple[Mask, Mask]:
-    """Return two masks of the patients whose signal rules out a verdict.
+) -> tuple[Mask, Mask, Mask]:
+    """Return three (patients, horizons) masks of where doubts rule out a verdict.
 
-    Both are (patients, horizons). The first is True where most of what a member read is no EEG,
-    and the second where a member has any doubt, too little signal included.
+    The first is True where most of what a member read is no EEG, the second where there is any
+    doubt about any verdict, and the third where there is one about poor.
     """
-    no_eeg, doubted = np.zeros((2, len(patients), len(HORIZONS)), bool)
+    no_eeg, doubted, not_poor = np.zeros((3, len(patients), len(HORIZONS)), bool)
     for row, patient in enumerate(patients):
-        for member in members:
-            evidence = encoded[member.place][patient.id]
-            for column, horizon in enumerate(HORIZONS):
-                doubted[row, column] |= bool(member.doubts(evidence, horizon))
-                screenings = member.screenings(evidence, horizon)
-                no_eeg[row, column] |= any(each.signal_doubts(member.name) for each in screenings)
-    return no_eeg, doubted
+        evidence = [encoded[member.place][patient.id] for member in members]
+        for column, horizon in enumerate(HORIZONS):
+            doubts = doubts_at(horizon, patient, members, evidence, None)
+            doubted[row, column], not_poor[row, column] = map(bool, doubts)
+            no_eeg[row, column] = any(
+                screening.signal_doubts(member.name)
+                for member, own in zip(members, evidence, strict=True)
+                for screening in member.screenings(own, horizon)
+            )
+    return no_eeg, doubted, not_poor

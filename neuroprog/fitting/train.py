@@ -4,30 +4,29 @@ from dataclasses import replace
 from pathlib import Path
 
 from neuroprog.backbones.base import announce_device
-from neuroprog.data.cohort import Patient, read_cohort
-from neuroprog.encoding.cache import cache_root
+from neuroprog.encoding.cache import cache_root, delete_cache
 from neuroprog.encoding.cohort import encode_cohort
 from neuroprog.fitting.adapt import Source, adapt
 from neuroprog.fitting.budget import resumable_run
 from neuroprog.fitting.curves import CurveLog, OnEpoch
 from neuroprog.fitting.fit import learn
+from neuroprog.fitting.patients import training_patients
 from neuroprog.prognosis.fallback import require_predictors
 from neuroprog.prognosis.model import Model
 from neuroprog.prognosis.model_folder import (
-    MANIFEST,
     UNFINISHED,
     refuse_foreign_manifest,
     save_model,
 )
-from neuroprog.prognosis.provenance import seen_before, signal_digests
 from neuroprog.prognosis.verdict import shares
 from neuroprog.recipes.recipe import Overrides, Recipe, load_recipe, require_recipe_weights
 from neuroprog.runtime.arguments import plain_arguments
-from neuroprog.runtime.errors import FileError, NeuroprogError
+from neuroprog.runtime.errors import NeuroprogError
 from neuroprog.runtime.faults import OnFault, fault_policy
-from neuroprog.runtime.files import PathLike, is_file, locked
+from neuroprog.runtime.files import PathLike, locked
 from neuroprog.runtime.machine import DEFAULT_RECIPE
-from neuroprog.runtime.messages import counted, each_message_once, inform, listed, warn
+from neuroprog.runtime.messages import counted, each_message_once, inform, warn
+from neuroprog.runtime.ownership import make_ignored_folder
 from neuroprog.runtime.parallel import on_cluster
 
 
@@ -38,7 +37,7 @@ def train(
     recipe: Recipe | PathLike = DEFAULT_RECIPE,
     overrides: Overrides | None = None,
     *,
-    on_fault: OnFault = "go_on",
+    on_fault: OnFault = "stop",
     on_epoch: OnEpoch | None = None,
     start_from: PathLike | None = None,
 ) -> Model:
@@ -47,9 +46,9 @@ def train(
     Parameters
     ----------
     data : path
-        The folder of patients. Those without an outcome are skipped.
+        The folder of patients. Those without an outcome are skipped, and so are copies.
     model : path
-        The folder to save it in.
+        The folder to save it in. A model that is already there moves into its subfolder `earlier`.
     recipe : str or path
         A name such as "qeeg", or a TOML file. Append ":quick" for a small, fast form of it.
     overrides : mapping, optional
@@ -96,7 +95,7 @@ def calibrate(
     new_model: PathLike,
     overrides: Overrides | None = None,
     *,
-    on_fault: OnFault = "go_on",
+    on_fault: OnFault = "stop",
 ) -> Model:
     """Fit a model's calibration and limits to local patients, and save it as a new model.
 
@@ -107,7 +106,8 @@ def calibrate(
     model : path
         The model folder to start from, which is not changed.
     data : path
-        The folder of local patients. Those without an outcome are skipped.
+        The folder of local patients. Those without an outcome are skipped, and so are copies and
+        those whom the model was trained on.
     new_model : path
         The folder to save it in. Its `README.md` has the scores before and after.
     overrides : mapping, optional
@@ -133,13 +133,11 @@ def _fit_and_save(
 ) -> Model:
     """Read and encode the patients, fit a model to them or adapt the source, and save it."""
     refuse_foreign_manifest(folder)
-    if is_file(folder / MANIFEST):
-        warn(f"{folder}: holds a finished model. This run will replace it once the new one is done")
     backbones = [part.build() for part in recipe.eeg_recipes]
-    patients = training_patients(data, eeg=bool(backbones))
+    trained_on = frozenset(source.model.provenance.digests if source else ())
+    patients, _, digests = training_patients(data, eeg=bool(backbones), trained_on=trained_on)
     require_predictors(recipe.predictors, patients, only_warn=bool(source))
-    if source and (seen := [p.id for p in patients if source.model.provenance.has_seen(p)]):
-        warn(f"{data}: {seen_before(seen, len(patients))}, so the new limits will be too bold")
+    make_ignored_folder(folder)
     curves = CurveLog(folder, on_epoch)
     with locked(folder), resumable_run(recipe, folder / UNFINISHED, curves) as run:
         doing = "Training" if not source else "Fine-tuning" if source.fine_tune else "Calibrating"
@@ -149,48 +147,14 @@ def _fit_and_save(
             fitted = adapt(source, recipe, patients, encoded, run)
         else:
             fitted = learn(recipe, patients, encoded, run).model(recipe)
-        fitted = having_seen(fitted, patients)
+        trained = not source or fitted.provenance.adaptations[-1].kind == "fine-tuned"
+        fitted = replace(fitted, provenance=fitted.provenance.having_seen(digests, trained=trained))
         save_model(fitted, folder)
         curves.finish(fitted.members)
+        delete_cache(folder)
     inform(f"Saved the model in {folder}")
     inform(f"Verdicts of the held-out patients at 72 h: {shares(fitted.verdict_rule.held_out)}")
     inform(" ".join(fitted.verdict_rule.stated_bounds.sentences()))
     for sentence in fitted.verdict_rule.withheld_sentences():
         warn(sentence)
     return fitted
-
-
-def having_seen(model: Model, patients: list[Patient]) -> Model:
-    """Return the model with the digests by which it will recognise these patients too."""
-    digests = tuple(sorted({*model.provenance.digests, *signal_digests(patients)}))
-    return replace(model, provenance=replace(model.provenance, digests=digests))
-
-
-def training_patients(data: PathLike, *, eeg: bool) -> list[Patient]:
-    """Read the patients whose outcome is known, with a warning that names the others.
-
-    It is an error if there are none, or if most patient files or EEG records cannot be read. With
-    `eeg` false, the EEG records are not looked at.
-    """
-    patients = read_cohort(data, eeg=eeg)
-    known = [patient for patient in patients if patient.poor is not None]
-    unreadable = sum(not patient.readable for patient in patients)
-    _require_most_readable(data, unreadable, len(patients), "patient file")
-    if not known:
-        raise FileError(Path(data), "no patient has an Outcome or a CPC; use labelled data")
-    unreadable = sum(patient.eeg.unreadable_records for patient in known)
-    _require_most_readable(
-        data, unreadable, sum(patient.eeg.records for patient in known), "EEG record"
-    )
-    if skipped := [patient.id for patient in patients if patient.poor is None]:
-        warn(f"skipping {counted(len(skipped), 'patient')} without a label: {listed(skipped)}")
-    return known
-
-
-def _require_most_readable(data: PathLike, unreadable: int, total: int, noun: str) -> None:
-    if 2 * unreadable > total:
-        raise FileError(
-            Path(data),
-            f"{unreadable:,} of {counted(total, noun)} cannot be read, too many to train. "
-            "`neuroprog check` lists the causes",
-        )

@@ -1,4 +1,4 @@
-"""What the BIDS tables beside a recording say of it: `channels.tsv` and `scans.tsv`."""
+"""What the BIDS tables beside a recording say of it: `channels.tsv`, `events.tsv`, `scans.tsv`."""
 
 import csv
 from collections.abc import Callable, Iterator
@@ -8,8 +8,8 @@ from pathlib import Path, PureWindowsPath
 
 from neuroprog.data.electrodes import is_ecg, lead_of, with_reference, words_of
 from neuroprog.data.text import decode, is_missing, name_key, parse_number, same_name
-from neuroprog.importers.recording import Band, Recording, as_file_error
-from neuroprog.importers.times import parse_moment, seconds_between
+from neuroprog.importers.recording import BadSpan, Band, Recording, as_file_error, means_bad
+from neuroprog.importers.times import is_same_moment, parse_moment, seconds_between
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.files import names_in, read_bytes
 from neuroprog.runtime.messages import listed, quoted
@@ -23,10 +23,12 @@ Row = dict[str, str]  # by the column's `name_key`
 def with_bids_tables(recording: Recording) -> Recording:
     """Return the recording as its BIDS tables describe it, or unchanged if it has none.
 
-    A table that cannot be read raises a FileError, since it may mark channels as bad.
+    A table that cannot be read raises a FileError, since it may mark channels or spans as bad.
     """
     if table := next(_tables(recording.path, "channels"), None):
         recording = _with_channels(recording, table)
+    if table := next(_tables(recording.path, "events"), None):
+        recording = replace(recording, marked_bad=(*recording.marked_bad, *_bad_spans(table)))
     for table in _tables(recording.path, "scans"):
         for row in _rows(table, "filename"):
             named = same_name(PureWindowsPath(row["filename"]).stem)
@@ -110,6 +112,15 @@ def _with_channels(recording: Recording, table: Path) -> Recording:
     )
 
 
+def _bad_spans(table: Path) -> Iterator[BadSpan]:
+    """Yield the span of each event whose type begins with BAD, as MNE-BIDS writes annotations."""
+    for row in _rows(table, "onset"):
+        if means_bad(row.get("trialtype", "")) and not is_missing(row.get("duration", "")):
+            with as_file_error(table):
+                start, seconds = parse_number(row["onset"]), parse_number(row["duration"], 0)
+            yield BadSpan(start, start + seconds)
+
+
 def _columns_called(name: str, names: tuple[str, ...]) -> list[int]:
     """Return the channels with that name or, failing that, with its lead or its bare electrode."""
 
@@ -147,5 +158,6 @@ def _with_start(recording: Recording, table: Path, text: str) -> Recording:
         return replace(recording, causes=(*recording.causes, cause))
     if any(abs(seconds_between(own, start)) <= 1 for own in recording.starts[:1]):
         return recording
-    doubt = f"its start differs from that in {table.name}" if recording.starts else None
+    differs = recording.starts and not is_same_moment(start, recording.starts[0])
+    doubt = f"its start differs from that in {table.name}" if differs else None
     return replace(recording, starts=(start, *recording.starts), start_doubt=doubt)

@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -17,10 +18,12 @@ from neuroprog.data.record import MAX_MICROVOLTS
 from neuroprog.data.voltage import microvolts_per
 from neuroprog.importers.edf_header import EdfHeader, read_edf_header
 from neuroprog.importers.recording import (
+    BadSpan,
     NoSignalsError,
     Recording,
     Stretch,
     as_file_error,
+    means_bad,
     rate_flaw,
     untimed_breaks,
 )
@@ -34,6 +37,7 @@ MAX_DATA_RECORD_BYTES = 1 << 26
 MAX_JITTER_S = 0.1  # between two data records; more is a gap
 MAX_DRIFT_S = 0.5  # of the clock against the count of samples, within a stretch
 _ONSET = re.compile(rb"([+-]\d{1,12}(?:[.,]\d*)?)[\x14\x15]")
+_LASTING = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)\x15(\d{1,12}(?:\.\d*)?)\x14([^\x00]*)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,26 @@ class EdfFile(Recording):
 
     def samples(self, columns: Sequence[int], stretch: Stretch) -> int:
         return len(stretch.records) * self._size(columns)
+
+    @cached_property
+    def bad_spans(self) -> Sequence[BadSpan]:
+        spans = list(self.marked_bad)
+        for start, seconds, texts in self._lasting_annotations():
+            for text in filter(means_bad, texts.decode("latin-1").split("\x14")):
+                channel = text.partition("@@")[2]  # MNE exports a channel's annotation like this
+                columns = tuple(at for at, name in enumerate(self.names) if name == channel)
+                spans.append(BadSpan(float(start), float(start) + float(seconds), columns))
+        return spans
+
+    def _lasting_annotations(self) -> Iterator[tuple[bytes, bytes, bytes]]:
+        """Yield the onset, duration and texts of each annotation that has a duration."""
+        width = self.header.width
+        with as_file_error(self.path), self.path.open("rb", buffering=0) as file:
+            for signal in self.header.annotations:
+                first = len(self.header.content) + width * sum(self.sizes[:signal])
+                for record in range(self.stretches[-1].records.stop):
+                    file.seek(first + record * self.record_bytes)
+                    yield from _LASTING.findall(file.read(width * self.sizes[signal]))
 
     def doubts(self, columns: Sequence[int]) -> list[str]:
         doubts = []
@@ -130,11 +154,11 @@ def _open(path: Path, header: EdfHeader) -> EdfFile:
     if header.records not in (None, records):
         found = counted(records, "data record")
         causes.append(f"holds {found}, though its header says {header.records:,}; using those")
-    onsets = [0.0]
+    onsets, hidden_gaps = [0.0], list[str]()
     if header.annotations:
         stamp_at = len(header.content) + width * sum(sizes[: header.annotations[0]])
         onsets = _onsets(
-            path, stamp_at, record_bytes, records, seconds, header.discontinuous, causes
+            path, stamp_at, record_bytes, records, seconds, header.discontinuous, hidden_gaps
         )
     elif header.discontinuous:
         raise ValueError("is discontinuous, but has no annotations to say when its parts begin")
@@ -144,10 +168,13 @@ def _open(path: Path, header: EdfHeader) -> EdfFile:
         firsts, lasts = zip((0, 0), *resumed, strict=True)
         spans = zip(firsts, [*lasts[1:], records], strict=True)
         stretches = tuple(
-            Stretch(onsets[0] + a * seconds, (b - a) * seconds, range(a, b))
+            Stretch(onsets[0] + a * seconds, (b - a) * seconds, range(a, b), is_timed=not a)
             for a, b in spans
             if a < b
         )
+    if hidden_gaps:
+        causes += hidden_gaps
+        stretches = tuple(stretch._replace(is_timed=False) for stretch in stretches)
     flaws = tuple(map(_channel_flaw, signals, header.units))
     unsigned = (
         column

@@ -14,7 +14,7 @@ from neuroprog.data.hours import HOUR_S, LAST_HORIZON, MIN_SIGNAL_S
 from neuroprog.data.montage import Montage
 from neuroprog.importers.formats import main_file, open_recording
 from neuroprog.importers.recording import NoSignalsError, Recording, Stretch
-from neuroprog.importers.times import seconds_between
+from neuroprog.importers.times import is_same_moment, seconds_between
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import FileError, NeuroprogError
 from neuroprog.runtime.messages import Problem
@@ -60,10 +60,14 @@ class Piece(NamedTuple):
     def end(self) -> float:
         return self.start + (self.last - self.first) / self.file.rate
 
+    @property
+    def caution(self) -> str | None:
+        return self.file.recording.caution(self.file.montage.columns, self.stretch)
+
     def eeg(self) -> Iterator[Floats]:
         """Yield the piece's EEG in blocks of (electrodes, samples) in µV."""
         montage = self.file.montage
-        for block in self.file.recording.blocks(
+        for block in self.file.recording.sound_blocks(
             montage.columns, self.stretch, self.first, self.last
         ):
             yield montage.derive(block, self.file.rate)
@@ -140,7 +144,7 @@ def _offset(
     if given is None and not recording.starts:
         raise FileError(recording.path, f"{recording.start_doubt}; {GIVE_START}")
     refusals = []
-    for start in [given] if given else recording.starts:
+    for start in _on_the_clock_of(rosc, [given] if given else recording.starts, recording.path):
         offset = seconds_between(rosc, start) - (first_onset if given else 0)
         times = f"began at {start}, and ROSC is given as {rosc}; check --rosc, or {GIVE_START}"
         spans = [
@@ -155,14 +159,28 @@ def _offset(
                 causes.append(
                     f"{recording.start_doubt}; taking {start:%Y-%m-%d}, which --start overrides"
                 )
-            if bool(start.tzinfo) != bool(rosc.tzinfo):
-                causes.append(
-                    "recorders know no time zones, so its start and ROSC are taken as on one clock"
-                )
             if offset >= LAST_HORIZON * HOUR_S:
                 causes.append(f"models use no EEG after {LAST_HORIZON} h, but this {times}")
             return offset
     raise FileError(recording.path, refusals[0])
+
+
+def _on_the_clock_of(rosc: datetime, starts: Sequence[datetime], path: Path) -> list[datetime]:
+    """Return those of a file's start times that can be compared with ROSC, the most credible first.
+
+    Nothing says how far a time with a zone is from one without, so such a pair raises a FileError.
+    But a recorder's own start serves where it is the zoned one on the ward's clock.
+    """
+    alike = [start for start in starts if bool(start.tzinfo) == bool(rosc.tzinfo)]
+    if bool(starts[0].tzinfo) != bool(rosc.tzinfo):
+        alike = [start for start in alike if is_same_moment(starts[0], start)]
+    if not alike:
+        raise FileError(
+            path,
+            f"began at {starts[0]}, and ROSC is given as {rosc}, but only one of them has a time "
+            f"zone; give ROSC on the same clock, or {GIVE_START}",
+        )
+    return alike
 
 
 def _original_of(file: PlacedFile, others: list[PlacedFile]) -> Path | None:

@@ -6,8 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
+
+import numpy as np
 
 from neuroprog.data import ecg, limits
 from neuroprog.data.electrodes import is_ecg
@@ -20,6 +23,7 @@ from neuroprog.runtime.files import is_file, names_in, naming
 from neuroprog.runtime.messages import counted, listed
 
 HIGHEST_HIGH_PASS_HZ, LOWEST_LOW_PASS_HZ = 1.6, 30  # as wards use them; tighter filters mislead
+UNTIMED = "lies after a break of unknown length, so it may be placed too early"
 
 
 class Stretch(NamedTuple):
@@ -28,6 +32,20 @@ class Stretch(NamedTuple):
     onset: float  # seconds from the recording's start time
     seconds: float
     records: range  # its data records in an EDF file, or its samples in any other
+    is_timed: bool = True  # False after a break of unknown length
+
+
+class BadSpan(NamedTuple):
+    """A span that someone has annotated as bad, in seconds as the file's annotations count them."""
+
+    start: float
+    end: float
+    columns: tuple[int, ...] = ()  # none means all channels
+
+
+def means_bad(annotation: str) -> bool:
+    """Whether an annotation's text marks its span as bad, by MNE's convention."""
+    return annotation.strip().lower().startswith("bad")
 
 
 class Band(NamedTuple):
@@ -58,6 +76,7 @@ class Recording:
     causes: tuple[str, ...]  # warnings about damage that still leaves the file usable
     bands: Mapping[int, Band] = field(default_factory=dict, kw_only=True)  # by channel
     later_parts: tuple[Path, ...] = field(default=(), kw_only=True)  # files that it goes on in
+    marked_bad: tuple[BadSpan, ...] = field(default=(), kw_only=True)
 
     def rate(self, columns: Sequence[int]) -> float:
         """Return the rate in Hz of the fastest of these channels; `blocks` brings all to it."""
@@ -68,6 +87,35 @@ class Recording:
     ) -> Iterator[Floats]:
         """Yield a stretch's samples from `first` to before `last`, as (columns, samples) in µV."""
         raise NotImplementedError
+
+    @cached_property
+    def bad_spans(self) -> Sequence[BadSpan]:
+        """All spans that are annotated as bad, including any that are slow to find."""
+        return self.marked_bad
+
+    def annotated_at(self, stretch: Stretch) -> float:
+        """Return the time that an annotation has if it lies on the stretch's first sample."""
+        return stretch.onset
+
+    def sound_blocks(
+        self, columns: Sequence[int], stretch: Stretch, first: int, last: int
+    ) -> Iterator[Floats]:
+        """Yield what `blocks` yields, with NaN in the spans that are annotated as bad."""
+        rate = self.rate(columns)
+        start = self.annotated_at(stretch) + first / rate
+        for block in self.blocks(columns, stretch, first, last):
+            end = start + block.shape[1] / rate
+            for span in (each for each in self.bad_spans if each.start < end and start < each.end):
+                rows = np.isin(columns, span.columns or columns)
+                begin, stop = (round((np.clip(at, start, end) - start) * rate) for at in span[:2])
+                block[rows, begin:stop] = np.nan
+            yield block
+            start = end
+
+    def caution(self, columns: Sequence[int], stretch: Stretch) -> str | None:
+        """Return why no verdict may rest on this stretch of these channels, if there is a cause."""
+        causes = self.filter_doubt(columns), None if stretch.is_timed else UNTIMED
+        return "; and ".join(filter(None, causes)) or None
 
     def doubts(self, columns: Sequence[int]) -> list[str]:
         """Return a warning for each assumption that reading these channels needs."""

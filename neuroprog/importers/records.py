@@ -28,6 +28,7 @@ from neuroprog.importers.plan import Piece, PlacedFile
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.files import fingerprint, write_text
 from neuroprog.runtime.messages import Problem, listed, report, warn
+from neuroprog.runtime.ownership import ignore, is_ignored
 from neuroprog.runtime.terminal import progress
 
 COARSE_STEP_UV = 1  # a tenth of the 10 µV below which EEG counts as suppressed
@@ -62,8 +63,8 @@ class Change(NamedTuple):
 def change_for_files(folder: Path, pieces: Sequence[Piece], *, overwrite: bool) -> Change:
     """Return the change that adds the pieces to a patient's records.
 
-    A record that they overlap raises a FileError. With `overwrite` it is removed instead, as is
-    every earlier record of the same recordings, wherever it was placed.
+    A record that they overlap raises a FileError, and so does an earlier record of the same
+    recordings at another time. With `overwrite`, those are removed instead.
     """
     stored = _stored_in(folder)
     marks = {
@@ -71,13 +72,10 @@ def change_for_files(folder: Path, pieces: Sequence[Piece], *, overwrite: bool) 
     }
     clashing = _clashing(stored, pieces, overwrite=overwrite)
     earlier = [each.path for each in stored if (each.header.source, each.header.copy) in marks]
-    if not overwrite:
-        if whole := [each.path.stem for each in stored if each.path in earlier and each.is_whole]:
-            warn(
-                f"{folder}: already holds the same recording at another time, as {listed(whole)}; "
-                "give --overwrite to replace that"
-            )
-        earlier = [each.path for each in stored if each.path in earlier and not each.is_whole]
+    whole = [each.path.stem for each in stored if each.path in earlier and each.is_whole]
+    if whole and not overwrite:
+        cause = f"already holds the same recording at another time, as {listed(whole)}"
+        raise FileError(folder, f"{cause}; give --overwrite to replace that")
     new = dict(enumerate(pieces, _last_segment(_names(folder)) + 1))
     return Change(new, sorted({*clashing, *earlier}))
 
@@ -108,6 +106,7 @@ def change_for_row(
             and tuple(signal.name for signal in each.header.signals)
             == piece.file.montage.electrodes
             and (mains == each.header.mains or not (mains or overwrite))
+            and (piece.caution == each.header.caution or not overwrite)
         ]
 
     if not overwrite:
@@ -154,6 +153,8 @@ def apply_change(
         names = [path.name for header in headers for path in _files_of(header)]
         if text is not None:
             write_text(staged / patient_file.name, text)
+        if not is_ignored(folder.parent):  # it is moved in only with a new patient
+            ignore(staged)
         # The old go before the new come, so that a kill never leaves the same EEG at two times.
         for header in change.removed:
             _delete(header)
@@ -246,15 +247,17 @@ def _write(folder: Path, pieces: dict[int, Piece], mains: int | None) -> list[Pa
             file, start = piece.file, piece.start
             write = partial(write_record, folder, segment, start=start, mains=mains, unit="uV")
             comments = [f"Source: {marks[file]}", f"Copy: {copy_mark(file)}"]
-            if doubt := file.recording.filter_doubt(file.montage.columns):
-                comments.append(f"{CAUTION}: {doubt}")
+            if piece.caution:
+                comments.append(f"{CAUTION}: {piece.caution}")
             path = write(piece.eeg, file.montage.electrodes, file.rate, comments=comments)
             if columns := file.recording.ecg_columns():
                 rate = file.recording.rate(columns)
                 first, last = (round(at * rate / file.rate) for at in (piece.first, piece.last))
                 names = [f"ECG{n + 1}" for n in range(len(columns))] if columns[1:] else ["ECG"]
                 if first < last:
-                    blocks = partial(file.recording.blocks, columns, piece.stretch, first, last)
+                    blocks = partial(
+                        file.recording.sound_blocks, columns, piece.stretch, first, last
+                    )
                     write(blocks, names, rate, group="ECG")
             signals = read_header(path).signals
             if coarse := [signal.name for signal in signals if signal.gain * COARSE_STEP_UV < 1]:

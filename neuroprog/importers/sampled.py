@@ -13,10 +13,12 @@ import numpy as np
 from neuroprog.data.record import MAX_MICROVOLTS
 from neuroprog.data.voltage import microvolts_per
 from neuroprog.importers.recording import (
+    BadSpan,
     Band,
     Recording,
     Stretch,
     as_file_error,
+    means_bad,
     rate_flaw,
     untimed_breaks,
 )
@@ -43,6 +45,9 @@ class Sampled(Recording):
 
     def rate(self, columns: Sequence[int]) -> float:
         return self.common_rate
+
+    def annotated_at(self, stretch: Stretch) -> float:
+        return stretch.records.start / self.common_rate  # annotations leave out the pauses
 
     def blocks(
         self, columns: Sequence[int], stretch: Stretch, first: int, last: int
@@ -93,6 +98,7 @@ def from_raw(raw: Any, path: Path, pauses: Pauses | None = None) -> Sampled:
         read=read,
         mains=raw.info["line_freq"],
         bands=dict.fromkeys(range(len(names)), Band(raw.info["highpass"], raw.info["lowpass"])),
+        marked_bad=_bad_spans(raw),
     )
 
 
@@ -186,6 +192,18 @@ def _starts(raw: Any) -> tuple[datetime, ...]:
     return (start,)
 
 
+def _bad_spans(raw: Any) -> tuple[BadSpan, ...]:
+    """Return the spans of a `Raw`'s annotations that begin with BAD, from its first sample on."""
+    marks = raw.annotations
+    starts = marks.onset - raw.first_time
+    spans = zip(starts, marks.duration, marks.description, marks.ch_names, strict=True)
+    return tuple(
+        BadSpan(start, start + seconds, tuple(map(raw.ch_names.index, names)))
+        for start, seconds, text, names in spans
+        if means_bad(text) and set(names) <= set(raw.ch_names)
+    )
+
+
 def _seams(raw: Any, rate: float, pauses: Pauses) -> list[int]:
     """Return the sorted samples at which an interrupted recording resumes.
 
@@ -210,15 +228,15 @@ def stretches_between(
     A seam whose time in `pauses` shows no real gap is ignored. After a seam without a time, the
     signal is taken to go on at once, and the warning says that it may be placed too early.
     """
-    firsts, onsets, untimed = [0], [0.0], 0
+    firsts, onsets, timed = [0], [0.0], [True]
     for seam in (seam for seam in seams if 1 < seam < samples - 1):
         unbroken = onsets[-1] + (seam - firsts[-1]) / rate
-        if seam not in pauses or abs(pauses[seam] - unbroken) > MAX_STAMP_ERROR_S:
+        if seam not in pauses or not timed[-1] or abs(pauses[seam] - unbroken) > MAX_STAMP_ERROR_S:
             firsts.append(seam)
             onsets.append(pauses.get(seam, unbroken))
-            untimed += seam not in pauses
-    spans = zip(onsets, pairwise([*firsts, samples]), strict=True)
+            timed.append(seam in pauses)
+    spans = zip(onsets, pairwise([*firsts, samples]), timed, strict=True)
     return (
-        tuple(Stretch(onset, (b - a) / rate, range(a, b)) for onset, (a, b) in spans),
-        (untimed_breaks(untimed),) if untimed else (),
+        tuple(Stretch(onset, (b - a) / rate, range(a, b), known) for onset, (a, b), known in spans),
+        () if all(timed) else (untimed_breaks(timed.count(False)),),
     )

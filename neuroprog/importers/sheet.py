@@ -3,7 +3,6 @@
 import codecs
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -135,7 +134,7 @@ def read_sheet(path: Path, predictors: Sequence[str], encoding: str | None) -> l
     accepted = (row.patient_id for row in rows if not row.cause)
     if doubtful := list(filter(may_be_a_name, accepted)):
         warn(f"{path}: ids become folders' names; see that none is a person's: {listed(doubtful)}")
-    return _refuse_shared_files(path, rows)
+    return _refuse_shared_files(rows)
 
 
 def _read_table(path: Path, encoding: str | None, finder: Finder) -> Table:
@@ -283,29 +282,19 @@ def _joined(path: Path, visits: list[SheetRow]) -> SheetRow:
     return replace(first, rosc=times.pop() if files else None, files=files, values=values)
 
 
-def _refuse_shared_files(path: Path, rows: list[SheetRow]) -> list[SheetRow]:
-    """Return the rows, refusing those that take in another patient's files.
-
-    A row is refused if it has all the files of another row and more, as when `p1*` also matches
-    those of `p10`. Any other file that patients share only gets a warning.
-    """
-    files = [frozenset(given.path for given in row.files) for row in rows]
-    owners: dict[Path, dict[frozenset[Path], str]] = {}
-    for row, row_files in zip(rows, files, strict=True):
-        for file in row_files:
-            owners.setdefault(file, {})[row_files] = row.patient_id
+def _refuse_shared_files(rows: list[SheetRow]) -> list[SheetRow]:
+    """Return the rows, refusing each that has a file which another patient has too."""
+    owners: dict[Path, dict[int, str]] = {}
+    for row in rows:
+        for given in row.files:
+            owners.setdefault(given.path.resolve(), {})[row.number] = row.patient_id
     checked = []
-    for row, row_files in zip(rows, files, strict=True):
-        taken = (
-            (file, name)
-            for file in sorted(row_files)
-            for other_files, name in owners[file].items()
-            if other_files < row_files
+    for row in rows:
+        causes = (
+            f"Files: also matches {given.path.name}, of patient {other}"
+            for given in row.files
+            for number, other in owners[given.path.resolve()].items()
+            if number != row.number
         )
-        if clash := next(taken, None):
-            row = replace(row, cause=f"Files: also matches {clash[0].name}, of patient {clash[1]}")
-        checked.append(row)
-    uses = Counter(given.path for row in checked if not row.cause for given in row.files)
-    if twice := [file.name for file, count in uses.items() if count > 1]:
-        warn(f"{path}: several patients have the same file: {listed(twice)}")
+        checked.append(replace(row, cause=row.cause or next(causes, None)))
     return checked

@@ -21,7 +21,8 @@ from neuroprog.runtime.messages import listed, quoted, warn
 Column = dict[int, str]  # the cells that hold a value, by the number of their row
 
 YES_NO_COLUMNS = ("OHCA", "Shockable Rhythm")
-APART_TIMES = 3  # a code for "unknown" is this many times as large as any true value
+APART_TIMES = 3  # a small code for "unknown" is this many times as large as any true value
+MOST_STEPS = 6  # of a clinical scale, such as the motor score
 OFF_SCALE_SHARE = 0.2  # of a CPC column's cells are 0 or 6 if it holds another scale
 
 _FRACTION = re.compile(r"[+-]?\d+([.,])\d+")
@@ -70,23 +71,19 @@ def judged_columns(path: Path, columns: dict[str, Column]) -> dict[str, Column]:
             limits = _limits(columns[name])
             tell(name, {row: cells[row] for row in limits}, "taken as the limit itself")
             columns[name] |= limits
-            drop(name, _codes(columns[name]), "that looks like a code for unknown")
         if cause := _other_coding(name, columns):
             drop(name, _where(columns[name], lambda text: _number(text) is not None), cause)
         for cause, odd in _unreadable(name, columns[name]):
             drop(name, odd, cause)
             odd_texts.update(odd.items())
         if is_open_scale:
-            doubtful = _possible_codes(columns[name])
-            tell(name, doubtful, "kept, but empty the cell if it means unknown")
+            drop(name, _codes(columns[name]), "that looks like a code for unknown")
     if "Hospital" in columns:
         unknown = {row: text for row, text in columns["Hospital"].items() if odd_texts[row, text]}
         drop("Hospital", unknown, "the row has the same in place of other values")
     clashing = _contradictions(columns)
     for name in ("Outcome", "CPC") if clashing else ():
         drop(name, {row: columns[name][row] for row in clashing}, "Outcome contradicts CPC")
-    if set(map(_number, columns.get("Outcome", {}).values())) == {1} and not columns.get("CPC"):
-        warn(f"{path}: Outcome holds only 1, which is taken as Poor; write Good or Poor to be sure")
     return columns
 
 
@@ -127,26 +124,25 @@ def _limits(cells: Column) -> Column:
     return {row: it[1] for row, it in found.items() if it and _number(it[1]) is not None}
 
 
-def _codes(cells: Column, times: float = APART_TIMES) -> Column:
-    """Return the cells that look like a code for unknown, such as 999 or -99.
+def _codes(cells: Column) -> Column:
+    """Return the cells that look like a code for unknown, since they do not fit their column.
 
-    A code must exceed `times` the column's highest other number, or if negative its lowest.
+    A code such as 999 or -99 need only lie beyond all other numbers. One such as 9 or -1 must lie
+    far beyond them, unless they are the few steps of a scale.
     """
     numbers = _numbers(cells)
-    codes = {row: value for row, value in numbers.items() if _LARGE_CODE.fullmatch(f"{value:.15g}")}
-    others = [value for row, value in numbers.items() if row not in codes]
-    return {row: cells[row] for row, code in codes.items() if _stands_apart(code, others, times)}
+    large = {value for value in numbers.values() if _LARGE_CODE.fullmatch(f"{value:.15g}")}
+    rest = [value for value in numbers.values() if value not in large]
+    codes = {code for code in large if _stands_apart(code, rest, 1)}
+    if others := [value for value in numbers.values() if value not in (*codes, *_SMALL_CODES)]:
+        steps = set(others)
+        is_scale = steps <= set(range(MOST_STEPS + 1)) and len(others) >= 2 * len(steps)
+        times = 1 if is_scale else APART_TIMES
+        codes |= {code for code in _SMALL_CODES if _stands_apart(code, others, times)}
+    return {row: cells[row] for row, value in numbers.items() if value in codes}
 
 
-def _possible_codes(cells: Column) -> Column:
-    """Return the cells that may be codes, but may be true: a lone 9 or -1, or a highest 999."""
-    numbers = _numbers(cells)
-    others = [value for value in numbers.values() if value not in _SMALL_CODES]
-    apart = [code for code in _SMALL_CODES if others and _stands_apart(code, others)]
-    return {row: cells[row] for row, value in numbers.items() if value in apart} | _codes(cells, 1)
-
-
-def _stands_apart(code: float, others: list[float], times: float = APART_TIMES) -> bool:
+def _stands_apart(code: float, others: list[float], times: float) -> bool:
     if code < 0:
         return code < times * min(others, default=0) and code < min(others, default=0)
     return code > times * max(others, default=0)
@@ -161,7 +157,9 @@ def _other_coding(name: str, columns: dict[str, Column]) -> str | None:
         has_words = len(numbers) < len(columns[name])
         if seen & {2, 3, 4, 5, 6} or (1 in seen and 0 not in seen and has_words):
             return f"its coding is not known ({hint})"
-        with_cpc = columns[name].keys() & columns.get("CPC", {}).keys()
+        with_cpc = columns[name].keys() & _numbers(columns.get("CPC", {})).keys()
+        if seen == {1} and (not with_cpc or _contradictions(columns)):
+            return f"it holds only 1, which may mean Good or Poor ({hint})"
         if numbers and 2 * len(_contradictions(columns)) > max(len(with_cpc), 2):
             return f"its numbers mostly contradict CPC ({hint})"
     elif name == "CPC":

@@ -1,9 +1,10 @@
 """Parsing dates and times as people type them, in a sheet or on the command line."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Literal
 
 from neuroprog.runtime.errors import NeuroprogError
@@ -34,6 +35,7 @@ _WITH_UNITS = re.compile(
     rf"(?:{_NUMBER} ?h(?:ours?|rs?)? ?)?(?:{_NUMBER} ?m(?:in|inutes?)? ?)?"
     rf"(?:{_NUMBER} ?(?:s|sec|seconds?)?)?"
 )
+MAX_ZONE_S, ZONE_STEP_S = 14 * 3600, 15 * 60
 SERIAL_ZERO = datetime(1899, 12, 30)  # from which spreadsheets count days
 _SERIAL = re.compile(r"([3-6]\d{4})[.,](\d{1,20})(?:e0)?", re.ASCII)
 _YEAR_FIRST = re.compile(r"(\d{4})\W{1,2}(\d{1,2})\W{1,2}(\d{1,2})\.?")
@@ -70,6 +72,14 @@ def seconds_between(earlier: datetime, later: datetime) -> float:
     return (later.replace(tzinfo=None) - earlier.replace(tzinfo=None)).total_seconds()
 
 
+def is_same_moment(zoned: datetime, local: datetime) -> bool:
+    """Whether a time with a zone differs from one without by just what some zone's offset is."""
+    if not zoned.tzinfo or local.tzinfo:
+        return False
+    offset = seconds_between(zoned.astimezone(UTC), local)
+    return abs(offset) <= MAX_ZONE_S + 1 and abs(math.remainder(offset, ZONE_STEP_S)) <= 1
+
+
 def parse_elapsed(time: Elapsed, origin: datetime | None) -> float:
     """Return a time on a recording's axis in seconds.
 
@@ -86,7 +96,10 @@ def parse_elapsed(time: Elapsed, origin: datetime | None) -> float:
         if text and not is_ambiguous and not (":" in text and max(parts[1:]) >= 60):
             return 3600 * parts[0] + 60 * parts[1] + parts[2]
     if origin and _YEAR_FIRST.match(text):
-        return seconds_between(origin, parse_iso(str(time), "--at"))
+        moment = parse_iso(str(time), "--at")
+        if bool(moment.tzinfo) != bool(origin.tzinfo):
+            raise NeuroprogError("give a time zone with both --at and --rosc, or with neither")
+        return seconds_between(origin, moment)
     raise NeuroprogError(
         f"--at {quoted(str(time))} is not a time such as 30:15:20, 12.5h, 20min or 90s"
         + "; a date needs a FILE and --rosc" * bool(_YEAR_FIRST.match(text))

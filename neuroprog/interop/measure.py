@@ -29,7 +29,7 @@ def measure_eeg(
     ----------
     eeg : mne.io.Raw or array
         An array is (channels, samples) in µV, with NaN for invalid samples. Of a `Raw`, the
-        channels in `info["bads"]` are left out. Neither is changed.
+        channels in `info["bads"]` and the spans annotated BAD are left out. Neither is changed.
     rate : float
         An array's rate in Hz.
     channels : sequence of str
@@ -71,7 +71,11 @@ def find_events(raw: Any) -> "mne.Annotations":
 
     Examples
     --------
-    >>> raw.set_annotations(raw.annotations + find_events(raw))
+    To add them to the annotations that a `Raw` has, even if it is cropped or has no date:
+
+    >>> own = raw.annotations
+    >>> raw.set_annotations(find_events(raw))
+    >>> raw.annotations.append(own.onset, own.duration, own.description, own.ch_names)
     """
     if not is_raw(raw):
         raise NeuroprogError(f"find_events takes an MNE Raw, not {type(raw).__name__}")

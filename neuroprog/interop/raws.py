@@ -54,11 +54,17 @@ class MemorySource:
     def mains(self) -> float | None:
         return self.recording.mains
 
+    @property
+    def caution(self) -> str | None:
+        return self.recording.caution(self.montage.columns, self.stretch)
+
     def identity(self) -> tuple[object, ...]:
         return (self.token,)
 
     def read(self, columns: Sequence[int | None], first: int, count: int) -> Floats:
-        blocks = self.recording.blocks(self.montage.columns, self.stretch, first, first + count)
+        blocks = self.recording.sound_blocks(
+            self.montage.columns, self.stretch, first, first + count
+        )
         parts = [pick_rows(self.montage.derive(block, self.rate), columns) for block in blocks]
         return np.hstack([np.empty((len(columns), 0), np.float32), *parts])
 

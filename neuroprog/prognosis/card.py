@@ -1,17 +1,21 @@
 """The model card: the `README.md` that tells a stranger what a model folder is good for."""
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 from neuroprog.backbones.columns import CLINICAL_FEATURES
 from neuroprog.prognosis.model import Model
 from neuroprog.prognosis.provenance import SCORE_COLUMNS, Scores, cohort_in_words
-from neuroprog.runtime.files import exists, is_file, read_bytes, write_text
-from neuroprog.runtime.messages import counted
+from neuroprog.runtime.files import exists, write_text
+from neuroprog.runtime.messages import counted, printable
+from neuroprog.runtime.ownership import is_ours
 
 CARD = "README.md"
 TITLE = "# Model card"
+# An underscore within a word is no markup, and recipes' names have many.
+_MARKUP = re.compile(r"[\\`*\[\]<>#|~&$@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
 
 INTENDED_USE = """\
 This model is for research on adults in coma after cardiac arrest. It estimates the probability of
@@ -26,25 +30,29 @@ LICENCE = """\
 The licence of the training data, and any agreement under which it was obtained, may bind this model
 too. Check them, and the licence of any pretrained weights, before you use the model or pass it on.
 Weights are no guarantee of anonymity. Share only what `neuroprog export` writes, as a model folder
-may also hold the patients' encoded EEG."""
+also holds digests by which the training patients can be recognised."""
 
 
 def write_card(model: Model, folder: Path, version: str, weights: str) -> None:
-    """Write the model's card into its folder, unless the user has another `README.md` there."""
-    remove_card(folder)
+    """Write the model's card into its folder, unless there is a `README.md` already."""
     if not exists(folder / CARD):
         write_text(folder / CARD, "\n\n".join(_paragraphs(model, version, weights)) + "\n")
 
 
-def remove_card(folder: Path) -> None:
-    """Delete the folder's `README.md` if it is a model card."""
-    if is_file(folder / CARD) and read_bytes(folder / CARD).startswith(f"{TITLE}: ".encode()):
-        (folder / CARD).unlink()
+def has_card(folder: Path, weights: str = "weights-") -> bool:
+    """Whether the folder's `README.md` is our card for those weights, perhaps with additions."""
+    sentence = rf"This is a model of neuroprog \S+,\s+with the weights\s+`{weights}"
+    return is_ours(folder / CARD, re.compile(sentence).search)
+
+
+def _text(value: str) -> str:
+    """Return a user's text so that Markdown shows it as it is, on one line."""
+    return _MARKUP.sub(r"\\\g<0>", printable(" ".join(value.split())))
 
 
 def _paragraphs(model: Model, version: str, weights: str) -> Iterator[str]:
-    yield f"{TITLE}: {model.recipe.name}"
-    yield f"This is a model of neuroprog {version}, with the weights `{weights}`."
+    yield f"{TITLE}: {_text(model.recipe.name)}"
+    yield f"This is a model of neuroprog {_text(version)}, with the weights `{weights}`."
     yield from ("## Training cohort", *_cohorts(model))
     yield from ("## Held-out scores", *_scores(model))
     yield from ("## The verdict's limits", *_limits(model))
@@ -58,7 +66,8 @@ def _cohorts(model: Model) -> Iterator[str]:
     if model.training_data:
         yield f"It was trained on {cohort_in_words(model.training_data)}."
     for each in model.provenance.adaptations:
-        yield f"{each.sentence()} The source was `{each.source}`, with `{each.source_weights}`."
+        source = f"{_text(each.source)}, with {_text(each.source_weights)}"
+        yield f"{each.sentence()} The source was {source}."
     if any(cohort.get("simulated") for cohort in cohorts):
         yield "**Scores on simulated patients say nothing about real ones.**"
 
@@ -89,7 +98,7 @@ def _table(scores: tuple[Scores, ...]) -> str:
 def _limits(model: Model) -> Iterator[str]:
     rule, rates = model.verdict_rule, model.recipe.common.verdict
     if rule.withheld:
-        yield f"There is no verdict, because {rule.withheld}."
+        yield f"There is no verdict, because {_text(rule.withheld)}."
         return
     limits = [
         (rule.poor_above, "“poor” above {:g}, with EEG"),
@@ -109,7 +118,8 @@ def _limits(model: Model) -> Iterator[str]:
 def _inputs(model: Model) -> Iterator[str]:
     if model.members:
         names = ", ".join(
-            f"`{member.name}` (a committee of {len(member.committee)})" for member in model.members
+            f"{_text(member.name)} (a committee of {len(member.committee)})"
+            for member in model.members
         )
         yield (
             f"Scalp EEG from the first 72 hours after ROSC is read by {names}. It should have the "
@@ -119,5 +129,5 @@ def _inputs(model: Model) -> Iterator[str]:
         )
     else:
         yield "The model reads no EEG."
-    values = [*(each.meaning for each in CLINICAL_FEATURES), *model.recipe.predictors]
+    values = [*(each.meaning for each in CLINICAL_FEATURES), *map(_text, model.recipe.predictors)]
     yield f"Any of these clinical values may be missing: {'; '.join(values)}."

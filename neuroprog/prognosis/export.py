@@ -1,14 +1,12 @@
 """The export of a model: a copy to share, with nothing in it that prediction does not need."""
 
-import shutil
 from dataclasses import replace
 from pathlib import Path
 
-from neuroprog.prognosis.card import remove_card, write_card
+from neuroprog.prognosis.card import CARD, has_card, write_card
 from neuroprog.prognosis.model_folder import FORMAT, MANIFEST, load_model, read_manifest
 from neuroprog.runtime.arguments import plain_arguments
 from neuroprog.runtime.errors import FileError
-from neuroprog.runtime.faults import retried
 from neuroprog.runtime.files import (
     PathLike,
     exists,
@@ -26,7 +24,8 @@ from neuroprog.runtime.settings import to_table
 def export_model(model: PathLike, target: PathLike) -> Path:
     """Write a copy of a model for sharing: its weights, its manifest and a model card.
 
-    The cache, the learning curves and the digests of the training patients are left out.
+    The learning curves and the digests of the patients are left out. What the owner has added to
+    the card is kept.
 
     Parameters
     ----------
@@ -34,7 +33,7 @@ def export_model(model: PathLike, target: PathLike) -> Path:
         The model folder. It is refused if the weights hold patients' rows, as those of `blocks`
         did in format 2 and earlier.
     target : path
-        A new or empty folder.
+        A new or empty folder, or one that holds an unfinished export of this model.
 
     Returns
     -------
@@ -53,19 +52,17 @@ def export_model(model: PathLike, target: PathLike) -> Path:
             f"holds rows of its training patients in the weights of {listed(holders)}, so it "
             "cannot be exported. Train again with this release, which stores none",
         )
-    if exists(folder) and (not is_folder(folder) or names_in(folder)):
+    unfinished = {manifest.weights, CARD if has_card(folder, manifest.weights) else None}
+    if exists(folder) and not (is_folder(folder) and unfinished.issuperset(names_in(folder))):
         raise FileError(folder, "is not an empty folder; export into a new one")
 
-    provenance = replace(manifest.provenance, digests=())
+    provenance = replace(manifest.provenance, digests=(), calibrated_on=())
     shared = replace(manifest, format=FORMAT, provenance=provenance)
-    try:
-        for name in (Path(manifest.weights, each) for each in manifest.sha256):
-            write_bytes(folder / name, read_bytes(source / name))
-        retried(write_card)(loaded, folder, manifest.version, manifest.weights)
-        write_json(folder / MANIFEST, to_table(shared))  # last, as it marks a finished model
-    except BaseException:  # empty the folder, so that the same command can be run again
-        shutil.rmtree(folder / manifest.weights, ignore_errors=True)
-        remove_card(folder)
-        raise
+    for name in (Path(manifest.weights, each) for each in manifest.sha256):
+        write_bytes(folder / name, read_bytes(source / name))
+    if has_card(source, manifest.weights) and not exists(folder / CARD):
+        write_bytes(folder / CARD, read_bytes(source / CARD))
+    write_card(loaded, folder, manifest.version, manifest.weights)
+    write_json(folder / MANIFEST, to_table(shared))  # last, as it marks a finished model
     inform(f"Exported the model to {folder}. Read its README.md before you share it")
     return folder

@@ -89,10 +89,10 @@ class Member:
     def latest_hour(self, course: Course, horizon: int) -> float:
         """Return when the EEG that it uses before the horizon ends, or NaN if there is none."""
         cut = course.cut(horizon)
-        used = self._hours_used(cut) or cut.hours
+        used = self.hours_used(cut) or cut.hours
         return max((hour.source.index + 1 for hour in used), default=np.nan)
 
-    def _hours_used(self, cut: Course) -> list[EncodedHour]:
+    def hours_used(self, cut: Course) -> list[EncodedHour]:
         """Return the hours on which the estimate of any backbone rests."""
         speakers = self._speakers if cut.hours else ()
         used = {hour.source.index for backbone in speakers for hour in backbone.hours_used(cut)}
@@ -114,7 +114,7 @@ class Member:
         The second is left out if the hours are the same, and either is left out if it has no hours.
         """
         read = [index for index in sorted(evidence.screenings) if index < horizon]
-        used = [hour.source.index for hour in self._hours_used(evidence.course.cut(horizon))]
+        used = [hour.source.index for hour in self.hours_used(evidence.course.cut(horizon))]
         return [
             total(evidence.screenings[index] for index in indices)
             for indices in ([read] if used == read else [read, used])
@@ -155,7 +155,7 @@ def lost_records_before(
         each for each in patient.eeg.problems if (hour_in_name(each.path) or 0) < horizon
     ]
     found = [
-        *filter(None, [patient.file_problem]),
+        *patient.file_problems,
         *(eeg_problems if evidence else []),
         *not_encoded,
     ]

@@ -12,8 +12,8 @@ from scipy.special import expit, logit
 
 from neuroprog.backbones.base import Estimate, Reason
 from neuroprog.backbones.course import Course
-from neuroprog.data.cohort import Patient, read_patient, require_patient
-from neuroprog.data.hours import LAST_HORIZON
+from neuroprog.data.cohort import SIMULATED, Patient, read_patient, require_patient
+from neuroprog.data.hours import HORIZONS, LAST_HORIZON
 from neuroprog.data.outputs import Output
 from neuroprog.encoding.evidence import Evidence
 from neuroprog.encoding.hours import encode_patient
@@ -26,11 +26,13 @@ from neuroprog.prognosis.decision import (
     labels_poor,
     summarise_cpc,
 )
+from neuroprog.prognosis.doubts import SIMULATED_ONLY, doubts_at
 from neuroprog.prognosis.explanation import Explanation, explain
 from neuroprog.prognosis.fallback import Fallback, missing_predictors, unused_values
+from neuroprog.prognosis.latest_eeg import LatestEeg
 from neuroprog.prognosis.member import Member, lost_records_before
 from neuroprog.prognosis.provenance import Provenance
-from neuroprog.prognosis.verdict import EARLIER_LOOKS, EVEN_ODDS, Basis, Look, Verdict, VerdictRule
+from neuroprog.prognosis.verdict import EVEN_ODDS, Basis, Look, Verdict, VerdictRule
 from neuroprog.recipes.recipe import Recipe
 from neuroprog.runtime.arguments import plain_arguments
 from neuroprog.runtime.arrays import Floats
@@ -127,8 +129,9 @@ class Model:
         patient_id: str,
         hours: int = LAST_HORIZON,
         *,
-        on_fault: OnFault = "go_on",
+        on_fault: OnFault = "stop",
         earlier_looks: bool = True,
+        verdict: bool = True,
     ) -> Prognosis:
         """Predict one patient from their files. Whatever is damaged is skipped with a warning.
 
@@ -139,20 +142,24 @@ class Model:
         patient_id : str
             The name of the patient's folder within `data`.
         hours : int
-            Only the EEG before this many hours from ROSC is used, and none after 72.
+            Only the EEG before this many hours from ROSC is used. That after 72 can only rule out
+            a verdict.
         on_fault : {"stop", "skip_unreadable", "go_on"}
             What to do if a fault of the machine outlasts the retries; see docs/running.md.
         earlier_looks : bool
             Whether to predict at 12, 24 and 48 h too, since a verdict from then may still stand.
             False is faster, and changes nothing but the verdict, which is more often uncertain.
+        verdict : bool
+            False skips all work for the verdict, which is then uncertain. Nothing else changes.
 
         Returns
         -------
         Prognosis
         """
         with fault_policy(on_fault):
-            patient = self._read(data, patient_id, hours)
-            return self.predict_patient(patient, [hours], earlier_looks=earlier_looks)[0]
+            patient = self._read(data, patient_id, hours, eeg=verdict)
+            model = self if verdict else self._without_verdicts()
+            return model.predict_patient(patient, [hours], earlier_looks=earlier_looks)[0]
 
     @plain_arguments
     def predict_raw(
@@ -170,7 +177,7 @@ class Model:
         clinical : mapping, optional
             Values named as in `import_edf` or in the patient file, and further predictors.
         hours : int
-            Only the EEG before this many hours from ROSC is used, and none after 72.
+            Only the EEG before this many hours from ROSC is used, as in `predict`.
 
         Returns
         -------
@@ -182,10 +189,9 @@ class Model:
         """
         check_horizon(hours)
         patient = patient_from_raws(recordings, clinical)
-        if unused := unused_values(self.recipe.predictors, patient.clinical):
+        if unused := unused_values([*self.recipe.predictors, SIMULATED], patient.clinical):
             warn(f"clinical: this model has no input called {listed(unused)}; ignoring that")
-        with fault_policy("go_on"):
-            return self.predict_patient(patient, [hours])[0]
+        return self.predict_patient(patient, [hours])[0]
 
     @plain_arguments
     def predict_hourly(self, data: PathLike, patient_id: str) -> "pd.DataFrame":
@@ -209,16 +215,13 @@ class Model:
         """
         import pandas as pd  # slow to import, and only needed here
 
-        hours = range(LAST_HORIZON + 1)
-        with fault_policy("go_on"):
-            by_hour = self.predict_patient(self._read(data, patient_id, LAST_HORIZON), hours)
+        hours, patient = range(LAST_HORIZON + 1), self._read(data, patient_id, LAST_HORIZON)
+        by_hour = self._without_verdicts().predict_patient(patient, hours)
         return pd.DataFrame({"hours": hours, "probability": [each.probability for each in by_hour]})
 
     @plain_arguments
     def explain(self, data: PathLike, patient_id: str, hours: int = LAST_HORIZON) -> Explanation:
-        """Return how much the log odds of Poor fall without each hour, and each electrode.
-
-        The EEG is encoded once more for each electrode; docs/experiments.md says how long it takes.
+        """Return how much the log odds of Poor fall without each hour.
 
         Parameters
         ----------
@@ -235,10 +238,9 @@ class Model:
 
         Examples
         --------
-        >>> model.explain("data", "0284").electrodes.nlargest(3)
+        >>> model.explain("data", "0284").hours.nlargest(3)
         """
-        with fault_policy("go_on"):
-            return explain(self, self._read(data, patient_id, hours), hours, None)
+        return explain(self, self._read(data, patient_id, hours), hours, None)
 
     @plain_arguments
     def embed(self, data: PathLike, patient_id: str, hours: int = LAST_HORIZON) -> Floats:
@@ -261,8 +263,7 @@ class Model:
         """
         if not self.networks:
             raise NeuroprogError(f"{self.recipe.name} has no network to take features from")
-        with fault_policy("go_on"):
-            evidence = self.encode(self._read(data, patient_id, hours), hours)
+        evidence = self.encode(self._read(data, patient_id, hours), hours)
         parts = [
             member.committee[-1].pooled_features(each.course)
             for member, each in zip(self.members, evidence, strict=True)
@@ -278,15 +279,31 @@ class Model:
         backbones = (backbone for member in self.members for backbone in member.committee)
         return tuple(network for each in backbones for network in getattr(each, "networks", ()))
 
-    def _read(self, data: PathLike, patient_id: str, horizon: int) -> Patient:
-        """Check the arguments of a prediction, and return its patient."""
+    @property
+    def knows_only_simulation(self) -> bool:
+        """Whether all the patients who set its limits were simulated."""
+        cohort = [self.training_data, *(each.cohort for each in self.provenance.adaptations)][-1]
+        return bool(0 < cohort.get("simulated", 0) == cohort["patients"])
+
+    def _read(self, data: PathLike, patient_id: str, horizon: int, *, eeg: bool = False) -> Patient:
+        """Check the arguments of a prediction, and return its patient.
+
+        With `eeg`, their EEG is there even if the model reads none, to hold a verdict against.
+        """
         check_horizon(horizon)
         require_patient(data, patient_id)
-        return read_patient(data, patient_id, eeg=bool(self.members))
+        return read_patient(data, patient_id, eeg=eeg or bool(self.members))
+
+    def _without_verdicts(self) -> "Model":
+        return replace(self, verdict_rule=VerdictRule(withheld="none was asked for"))
+
+    def report_problems(self, patient: Patient) -> None:
+        """Internal: warn of the problems in those of a patient's files that the model reads."""
+        report(patient.problems if self.members else patient.file_problems)
 
     def encode(self, patient: Patient, horizon: int, cache: Path | None = None) -> list[Evidence]:
         """Internal: return each member's evidence before the horizon, and warn of any problems."""
-        report(patient.problems)
+        self.report_problems(patient)
         backbones, last = [each.backbone for each in self.members], min(horizon, LAST_HORIZON)
         evidence = encode_patient(backbones, patient, last, cache or shared_cache())
         for member, member_evidence in zip(self.members, evidence, strict=True):
@@ -319,7 +336,7 @@ class Model:
         """
         last = max(horizons, default=0)
         wanted = earlier_looks and self.verdict_rule.stands
-        needed = sorted({*horizons, *(at for at in EARLIER_LOOKS if wanted and at < last)})
+        needed = sorted({*horizons, *(at for at in HORIZONS if wanted and at < last)})
         fallback = retried(self.fallback.predict)(patient.clinical)
         by_member, failures = [], []
         for member, member_evidence in zip(self.members, evidence, strict=True):
@@ -327,19 +344,26 @@ class Model:
             by_member.append(estimates)
             failures += failure
         missing = missing_predictors(self.recipe.predictors, patient.clinical)
+        rule, latest = self.verdict_rule, LatestEeg(patient)
+        if self.knows_only_simulation and not patient.is_simulated:
+            failures.append(SIMULATED_ONLY)
         prognoses, looks = {}, {}
         for place, horizon in enumerate(needed):
             lost = lost_records_before(horizon, patient, evidence)
-            doubts, about_poor, hours = [*lost.doubts, *failures], [], []
-            for member, member_evidence in zip(self.members, evidence, strict=True):
-                doubts += member.doubts(member_evidence, horizon)
-                about_poor += member.doubts_about_poor(member_evidence, horizon)
-                hours.append(member.latest_hour(member_evidence.course, horizon))
+            found = doubts_at(horizon, patient, self.members, evidence, rule.voltages)
+            hours = [
+                member.latest_hour(own.course, horizon)
+                for member, own in zip(self.members, evidence, strict=True)
+            ]
             prognosis = self._prognosis(fallback, [each[place] for each in by_member], hours)
+            doubts = [*lost.doubts, *failures, *found.about_any]
             if prognosis.probability > EVEN_ODDS:
-                doubts += about_poor
+                doubts += found.about_poor
             looks[horizon] = Look(prognosis.probability, prognosis.basis, doubts)
-            verdict, reason, since = self.verdict_rule.decide_over_time(looks, horizon)
+            if (proposed := rule.decide_over_time(looks, horizon).verdict) != "uncertain":
+                doubts = latest.doubts(proposed, horizon)
+                looks[horizon] = looks[horizon]._replace(doubts=doubts)
+            verdict, reason, since = rule.decide_over_time(looks, horizon)
             warnings = tuple(dict.fromkeys([*doubts, *prognosis.warnings, *missing]))
             prognoses[horizon] = replace(
                 prognosis,

@@ -3,12 +3,14 @@
 The manifest describes the model and names the subfolder of its weights. A folder without one is
 unfinished. Saving puts the weights into a new subfolder, and one atomic write of the manifest then
 switches to it. So the folder holds either the old model or the new one, whenever the run is killed.
+The old one is copied into a subfolder of `earlier` first.
 """
 
 import json
 import re
 import shutil
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -18,7 +20,7 @@ from neuroprog import __version__
 from neuroprog.backbones.base import announce_device
 from neuroprog.prognosis.blend import Blend
 from neuroprog.prognosis.calibration import Calibration
-from neuroprog.prognosis.card import remove_card, write_card
+from neuroprog.prognosis.card import CARD, has_card, write_card
 from neuroprog.prognosis.decision import Thresholds
 from neuroprog.prognosis.fallback import Fallback
 from neuroprog.prognosis.member import Member
@@ -35,18 +37,24 @@ from neuroprog.runtime.files import (
     PathLike,
     checksums,
     exists,
+    files_under,
     fingerprint,
+    is_file,
     is_folder,
+    names_in,
     read_bytes,
+    write_bytes,
     write_json,
 )
-from neuroprog.runtime.messages import listed, warn
+from neuroprog.runtime.messages import inform, listed, warn
+from neuroprog.runtime.ownership import refuse_foreign
 from neuroprog.runtime.settings import CountOrZero, Settings, Table, from_table, to_table
 
 FORMAT = 4
 MANIFEST = "manifest.json"
 FALLBACK = "fallback"  # the subfolder of the fallback's trees
 UNFINISHED = ".unfinished"  # the folder of a training's checkpoints
+EARLIER = "earlier"  # the folder of the models that were replaced
 WEIGHTS_PATTERN = r"^weights-[0-9a-f]{16}$"
 RETRAIN = "Copy the model folder again, or train again"
 
@@ -96,7 +104,7 @@ class Manifest(Settings):
 
 @retried
 def save_model(model: Model, folder: Path) -> None:
-    """Save a model and its card in `folder`, and then delete any earlier model's weights."""
+    """Save a model and its card in `folder`, and keep any other that was there."""
     stage = folder / UNFINISHED / "weights"
     if is_folder(stage):
         shutil.rmtree(stage)
@@ -107,10 +115,6 @@ def save_model(model: Model, folder: Path) -> None:
             backbone.save(stage / _subfolder(member.place, seat))
     sha256 = checksums(stage)
     weights = f"weights-{fingerprint(sha256)}"
-    for name in sha256:  # file by file: the same weights may be there already, and in use
-        (folder / weights / name).parent.mkdir(parents=True, exist_ok=True)
-        (stage / name).replace(folder / weights / name)
-
     manifest = Manifest(
         format=FORMAT,
         version=__version__,
@@ -125,12 +129,44 @@ def save_model(model: Model, folder: Path) -> None:
         sha256=sha256,
         provenance=model.provenance,
     )
-    remove_card(folder)  # so that a kill leaves no card of another model
+    if (is_file(folder / MANIFEST) or has_card(folder)) and not _holds(folder, manifest):
+        _keep_earlier(folder)
+    for name in sha256:  # file by file: the same weights may be there already, and in use
+        (folder / weights / name).parent.mkdir(parents=True, exist_ok=True)
+        (stage / name).replace(folder / weights / name)
     write_json(folder / MANIFEST, to_table(manifest))
     write_card(model, folder, manifest.version, weights)
-    for other in folder.iterdir():
-        if re.match(WEIGHTS_PATTERN, other.name) and other.name != weights:
-            shutil.rmtree(other, ignore_errors=True)
+    for other in _weights_in(folder):
+        if other != weights:
+            shutil.rmtree(folder / other, ignore_errors=True)
+
+
+def _holds(folder: Path, manifest: Manifest) -> bool:
+    """Whether the folder's model is the one that this manifest describes."""
+    try:
+        return read_manifest(folder) == from_table(
+            Manifest, json.loads(json.dumps(to_table(manifest)))
+        )
+    except FileError:
+        return False
+
+
+def _keep_earlier(folder: Path) -> None:
+    """Copy the folder's model into a folder of its own under `earlier`, and move its card there."""
+    path = folder / (MANIFEST if is_file(folder / MANIFEST) else CARD)
+    saved = datetime.fromtimestamp(path.stat().st_mtime)
+    kept = folder / EARLIER / f"{saved:%Y-%m-%d}-{fingerprint(read_bytes(path).hex())[:8]}"
+    weights = (file for name in _weights_in(folder) for file in files_under(folder / name))
+    for file in (*weights, path):
+        write_bytes(kept / file.relative_to(folder), read_bytes(file))
+    if has_card(folder):  # so that a kill leaves no card of another model
+        (folder / CARD).replace(kept / CARD)
+    inform(f"Kept the earlier model in {kept}")
+
+
+def _weights_in(folder: Path) -> list[str]:
+    names = names_in(folder) if is_folder(folder) else []
+    return [name for name in names if re.match(WEIGHTS_PATTERN, name) and is_folder(folder / name)]
 
 
 @plain_arguments
@@ -197,15 +233,13 @@ def read_manifest(folder: Path) -> Manifest:
 def refuse_foreign_manifest(folder: Path) -> None:
     """Raise an error if `folder` has another program's `manifest.json`.
 
-    The name is a common one, and training would overwrite the file.
+    The name is a common one. A damaged one of ours is known by the weights beside it.
     """
-    try:
-        table = json.loads(read_bytes(folder / MANIFEST))
-    except (OSError, ValueError, RecursionError) as error:
-        raise_if_fault(error)
-        return
-    if not isinstance(table, dict) or not table.keys() & {"recipe", "thresholds"}:
-        raise FileError(folder / MANIFEST, "is not a neuroprog model's; choose another folder")
+
+    def signature(text: str) -> bool:
+        return bool(_weights_in(folder)) or ('"recipe"' in text and '"thresholds"' in text)
+
+    refuse_foreign(folder / MANIFEST, signature)
 
 
 def _migrated(table: Table) -> Table:
@@ -268,10 +302,20 @@ def _assemble(manifest: Manifest, weights: Path) -> Model:
         tuple(members),
         manifest.blend,
         manifest.thresholds,
-        manifest.verdict,
+        _with_voltages(manifest.verdict, members, weights),
         manifest.training_data,
         manifest.provenance,
     )
+
+
+def _with_voltages(rule: VerdictRule, members: list[Member], weights: Path) -> VerdictRule:
+    """Return the rule with the voltages that `qeeg` kept beside its weights before format 4."""
+    for member in members if rule.voltages is None else ():
+        path = weights / _subfolder(member.place, 0) / "voltages.json"
+        if type(member.backbone).__name__ == "Qeeg" and is_file(path):
+            low, high = json.loads(read_bytes(path))
+            return replace(rule, voltages=(float(f"{low:.2g}"), float(f"{high:.2g}")))
+    return rule
 
 
 def _verify(weights: Path, expected: dict[str, str]) -> None:

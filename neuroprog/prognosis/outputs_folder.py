@@ -1,14 +1,14 @@
 """A folder of output files, and its journal of which model and data made each.
 
 The Challenge's output files have room for nothing but the answer. So the hidden journal beside them
-gets a line for each file that is written. With it a run resumes, and scoring notices a mixture
-or patients whom the model was trained on.
+gets a line for each file that is written. With it a run resumes, and scoring notices a mixture,
+another cohort, or patients whom the model has seen.
 """
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,21 +16,20 @@ from typing import Any, NamedTuple
 from neuroprog.data.cohort import own_text_file, read_patient
 from neuroprog.data.outputs import Output, format_output, refuse_to_overwrite_data, write_output
 from neuroprog.data.text import plain_typography, read_text
-from neuroprog.prognosis.provenance import seen_before
-from neuroprog.prognosis.verdict import TABLE, is_verdict_table
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.faults import retried
 from neuroprog.runtime.files import (
     fingerprint,
     is_file,
     is_folder,
-    make_folder,
+    locked,
     names_in,
     naming,
     read_bytes,
     write_text,
 )
 from neuroprog.runtime.messages import warn
+from neuroprog.runtime.ownership import make_ignored_folder
 
 JOURNAL = ".origins.jsonl"
 
@@ -54,6 +53,14 @@ class Origin(NamedTuple):
         return f"model {self.model[:6]} on data {self.data[:6]} at {self.hours} h"
 
 
+class Subject(NamedTuple):
+    """Whom an output file is about, as far as scoring must know."""
+
+    digests: Sequence[str] | None = None  # of their signal; None if they were not taken
+    seen: bool = False  # the model was trained or calibrated on them
+    simulated_model: bool = False  # only simulated patients have set its limits
+
+
 class Entry(NamedTuple):
     """A line of the journal. It counts only while the output file still has its `text`."""
 
@@ -62,7 +69,7 @@ class Entry(NamedTuple):
     text: str
     key: str = ""  # a fingerprint of all that the answer depends on; empty if it cannot be reused
     details: Any = None  # the whole prognosis, as JSON values
-    seen: bool = False  # the model was trained or calibrated on this patient
+    subject: Subject = Subject()
 
 
 class OutputsFolder:
@@ -81,7 +88,8 @@ class OutputsFolder:
         for line in lines:
             with suppress(ValueError, TypeError, KeyError):  # a kill may have cut it short
                 fields = json.loads(line)
-                entry = Entry(**fields | {"origin": Origin(**fields["origin"])})
+                subject = Subject(*fields.get("subject", [None, fields.pop("seen", False)]))
+                entry = Entry(**fields | {"origin": Origin(**fields["origin"]), "subject": subject})
                 self._entries[entry.patient] = entry
 
     def entry(self, patient_id: str) -> Entry | None:
@@ -94,10 +102,9 @@ class OutputsFolder:
         names = names_in(self.path) if is_folder(self.path) else []
         return [name for name in names if self._text(name) is not None]
 
-    def open_for(self, data: Path, patient_ids: Sequence[str]) -> None:
-        """Prepare to write these patients. A FileError says if that would destroy a user's file."""
-        refuse_to_overwrite_data(data, self.path, list(patient_ids))
-        if is_file(self._journal):  # drop the lines that later ones have replaced
+    def compact(self) -> None:
+        """Drop the journal's lines that later ones have replaced."""
+        if is_file(self._journal):
             write_text(self._journal, "".join(map(_line, self._entries.values())))
 
     def would_change(self, patient_id: str, output: Output) -> bool:
@@ -109,14 +116,14 @@ class OutputsFolder:
         patient_id: str,
         output: Output,
         origin: Origin,
+        subject: Subject,
         key: str = "",
         details: Any = None,
-        *,
-        seen: bool = False,
     ) -> None:
         """Note the origin of a patient's output, and write the file unless it is already right."""
-        entry = Entry(patient_id, origin, format_output(patient_id, output), key, details, seen)
-        if not (known := self._entries.get(patient_id)) or known[:4] != entry[:4]:
+        entry = Entry(patient_id, origin, format_output(patient_id, output), key, details, subject)
+        known = self._entries.get(patient_id)
+        if not known or _line(known._replace(details=details)) != _line(entry):
             retried(self._append)(entry)
         if self.would_change(patient_id, output):
             write_output(self.path, patient_id, output)
@@ -132,12 +139,6 @@ class OutputsFolder:
                 "patients again, or use a new folder"
             )
 
-    def warn_if_seen(self, patient_ids: Sequence[str]) -> None:
-        """Warn that scores of these patients' outputs flatter the model, if it knew any of them."""
-        seen = [each for each in patient_ids if (entry := self.entry(each)) and entry.seen]
-        if seen:
-            warn(f"{seen_before(seen, len(patient_ids))}, so the scores are too good")
-
     def _text(self, patient_id: str) -> str | None:
         folder = self.path / patient_id
         with suppress(FileError):
@@ -146,17 +147,28 @@ class OutputsFolder:
         return None
 
     def _append(self, entry: Entry) -> None:
-        make_folder(self.path)
         with naming(self._journal), self._journal.open("a") as file:
             file.write(_line(entry))
         self._entries[entry.patient] = entry
 
 
-def remove_verdicts(folder: Path) -> bool:
-    """Delete our table of verdicts from the folder, and return whether there was one."""
-    if found := is_verdict_table(folder / TABLE):
-        (folder / TABLE).unlink()
-    return found
+@contextmanager
+def writing_outputs(
+    root: Path, paths: Sequence[Path], data: Path, patient_ids: Sequence[str]
+) -> Iterator[list[OutputsFolder]]:
+    """Yield the folders at `paths`, which are `root` or lie in it, and keep other runs out.
+
+    A FileError says if writing these patients would destroy a user's file.
+    """
+    for path in paths:
+        refuse_to_overwrite_data(data, path, list(patient_ids))
+    make_ignored_folder(root)
+    with locked(root):
+        folders = [OutputsFolder(path, beside=path != root) for path in paths]
+        for folder in folders:
+            make_ignored_folder(folder.path)
+            folder.compact()
+        yield folders
 
 
 def _line(entry: Entry) -> str:

@@ -8,20 +8,22 @@ from pathlib import Path
 from typing import NamedTuple
 
 from neuroprog.backbones.base import Reason
-from neuroprog.data.cohort import find_patients, read_patient
+from neuroprog.data.cohort import Patient, find_patients, read_patient
 from neuroprog.data.hours import LAST_HORIZON
 from neuroprog.encoding.cache import patient_identity
 from neuroprog.encoding.hours import code_of
 from neuroprog.prognosis.member import LOST_BY_MACHINE
 from neuroprog.prognosis.model import Model, Prognosis, check_horizon
 from neuroprog.prognosis.model_folder import MANIFEST, load_model, read_manifest
-from neuroprog.prognosis.outputs_folder import Entry, Origin, OutputsFolder, remove_verdicts
-from neuroprog.prognosis.verdict import TABLE, Bounds, is_verdict_table, shares, write_verdicts
+from neuroprog.prognosis.outputs_folder import Entry, Origin, Subject, writing_outputs
+from neuroprog.prognosis.recognition import digests_of
+from neuroprog.prognosis.verdict import Bounds, shares
+from neuroprog.prognosis.verdict_table import SIGNATURE, TABLE, remove_verdicts, write_verdicts
 from neuroprog.runtime.arguments import plain_arguments
-from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.faults import OnFault, current_policy, fault_policy
-from neuroprog.runtime.files import PathLike, exists, fingerprint
+from neuroprog.runtime.files import PathLike, fingerprint
 from neuroprog.runtime.messages import inform, report
+from neuroprog.runtime.ownership import refuse_foreign
 from neuroprog.runtime.parallel import run_jobs
 from neuroprog.runtime.settings import Table, to_table
 
@@ -75,41 +77,38 @@ def predict_horizons(
     `outputs` maps each horizon, in hours, to the folder for its files. Each patient is read once,
     and has a prognosis for each horizon, in that order. The table of verdicts goes into `root`.
     """
-    if exists(root / TABLE) and not is_verdict_table(root / TABLE):
-        raise FileError(
-            root / TABLE, "is not as neuroprog wrote it; move it, or use another folder"
-        )
-    manifest = read_manifest(model)
-    edition = fingerprint(to_table(manifest))
-    folders = {
-        horizon: OutputsFolder(path, beside=path != root) for horizon, path in outputs.items()
-    }
-    for folder in folders.values():
-        folder.open_for(data, patient_ids)
+    refuse_foreign(root / TABLE, SIGNATURE)
+    edition = fingerprint(to_table(read_manifest(model)))
     origin = Origin.of(model / MANIFEST, data, patient_ids, LAST_HORIZON)
-    earlier = [
-        _Task(each, {horizon: folder.entry(each) for horizon, folder in folders.items()})
-        for each in patient_ids
-    ]
     job = partial(_predict_one, model.absolute(), edition, data.absolute())
-    predicted, bounds = {}, Bounds()
-    try:
-        results = run_jobs(job, earlier, "Predicting", "serial")
-        for answer, patient_id in zip(results, patient_ids, strict=True):
-            predicted[patient_id], keys, seen, bounds = answer
-            for horizon, prognosis, key in zip(folders, predicted[patient_id], keys, strict=True):
-                if folders[horizon].would_change(patient_id, prognosis.output):
-                    remove_verdicts(root)  # so that a kill leaves none that contradict the outputs
-                made_by = origin._replace(hours=horizon)
-                folders[horizon].write(
-                    patient_id, prognosis.output, made_by, key, asdict(prognosis), seen=seen
-                )
-    finally:
-        _loaded.cache_clear()
-    write_verdicts(root, list(outputs), predicted, bounds)
-    for folder in folders.values():
-        folder.warn_if_mixed()
+    predicted, eeg_ends, bounds = {}, {}, Bounds()
+    with writing_outputs(root, list(outputs.values()), data, patient_ids) as opened:
+        folders = dict(zip(outputs, opened, strict=True))
+        tasks = [
+            _Task(each, {horizon: folder.entry(each) for horizon, folder in folders.items()})
+            for each in patient_ids
+        ]
+        try:
+            results = run_jobs(job, tasks, "Predicting", "serial")
+            for answer, patient_id in zip(results, patient_ids, strict=True):
+                predicted[patient_id], keys, subject, eeg_ends[patient_id], bounds = answer
+                for at, prognosis, key in zip(folders, answer.prognoses, keys, strict=True):
+                    if folders[at].would_change(patient_id, prognosis.output):
+                        remove_verdicts(root)  # so that a kill leaves none that contradict
+                    made_by, details = origin._replace(hours=at), asdict(prognosis)
+                    folders[at].write(patient_id, prognosis.output, made_by, subject, key, details)
+        finally:
+            _loaded.cache_clear()
+        write_verdicts(root, list(outputs), predicted, eeg_ends, bounds)
+        for folder in opened:
+            folder.warn_if_mixed()
     return predicted
+
+
+def subject_of(model: Model, patient: Patient) -> Subject:
+    """Return what an outputs folder records of a patient beside this model's answer."""
+    digests = sorted(digests_of(patient))
+    return Subject(digests, model.provenance.has_seen(digests), model.knows_only_simulation)
 
 
 class _Task(NamedTuple):
@@ -119,31 +118,37 @@ class _Task(NamedTuple):
     earlier: dict[int, Entry | None]
 
 
-def _predict_one(
-    folder: Path, edition: str, data: Path, task: _Task
-) -> tuple[list[Prognosis], list[str], bool, Bounds]:
-    """Return a patient's prognosis at each horizon, and the key by which each can be reused.
+class _Answer(NamedTuple):
+    """What a worker returns for one patient."""
 
-    Whether the model was trained on the patient, and its error bounds, are returned too.
+    prognoses: list[Prognosis]  # at each horizon
+    keys: list[str]  # by which each can be reused
+    subject: Subject
+    eeg_end: float | None
+    bounds: Bounds  # of the model, which only the worker has loaded
+
+
+def _predict_one(folder: Path, edition: str, data: Path, task: _Task) -> _Answer:
+    """Predict one patient at each horizon.
 
     Earlier prognoses are reused by their keys if the model, the code and the patient's files are
     the same, unless they had to go on after a failure.
     """
     model, code = _loaded(folder, edition)
-    patient = read_patient(data, task.patient_id, eeg=bool(model.members))
+    patient = read_patient(data, task.patient_id)
     keys = [fingerprint(edition, code, at, patient_identity(patient, at)) for at in task.earlier]
     entries = [entry for entry in task.earlier.values() if entry]
     if [entry.key for entry in entries] == keys:
-        prognoses = [_restored(entry.details) for entry in entries]
-        seen = any(entry.seen for entry in entries)
-        report(patient.problems)
+        prognoses, subject = [_restored(entry.details) for entry in entries], entries[0].subject
+        model.report_problems(patient)
     else:
         with fault_policy(current_policy().on_fault) as policy:
             prognoses = model.predict_patient(patient, list(task.earlier))
-            seen = model.provenance.has_seen(patient)
+            subject = subject_of(model, patient)
         if policy.touched or any(LOST_BY_MACHINE in each.doubts for each in prognoses):
             keys = [""] * len(keys)
-    return prognoses, keys, seen, model.verdict_rule.stated_bounds
+    end = None if patient.eeg_end is None else round(patient.eeg_end, 2)
+    return _Answer(prognoses, keys, subject, end, model.verdict_rule.stated_bounds)
 
 
 def _restored(details: Table) -> Prognosis:

@@ -1,25 +1,13 @@
-"""Where a model comes from: whom it has seen, how it scored, and how it was adapted since.
+"""Where a model comes from: whom it has seen, how it scored, and how it was adapted since."""
 
-Patients are recognised by digests of their signal. Ids repeat between cohorts, and a digest of
-clinical values could be undone by trying all likely ones.
-"""
-
-import hashlib
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
-import numpy as np
-
-from neuroprog.data.cohort import Patient
-from neuroprog.data.hours import LAST_HORIZON, Hour
-from neuroprog.runtime.faults import raise_unless_tolerated, retried
-from neuroprog.runtime.messages import counted, listed
+from neuroprog.runtime.messages import counted
 from neuroprog.runtime.settings import Settings, Table
 
-DIGESTED_S = 10
-MIN_TURNING_SHARE = 0.02  # of the samples must be peaks or troughs; flat signals are all alike
 SCORE_COLUMNS = (
     *("Hours", "AUROC", "Brier", "Mean probability"),
     *("Verdict given", "False poor", "False good"),
@@ -75,54 +63,27 @@ class Provenance(Settings):
 
     scores: tuple[Scores, ...] = ()  # on the held-out patients of the last training or adaptation
     adaptations: tuple[Adaptation, ...] = ()
-    digests: tuple[str, ...] = ()  # of the signal of every patient that it was fitted on
+    # Digests of the signal of those whom it was trained on, and of those whom it was only
+    # calibrated on. Format 3 has both under the first name.
+    digests: tuple[str, ...] = ()
+    calibrated_on: tuple[str, ...] = ()
 
-    def has_seen(self, patient: Patient) -> bool:
-        """Whether the model was trained or calibrated on any of this patient's EEG."""
-        return bool(self.digests) and not self._digest_set.isdisjoint(signal_digests([patient]))
+    def has_seen(self, digests: Iterable[str]) -> bool:
+        """Whether the model was trained or calibrated on the patient who has these digests."""
+        return bool(self._seen) and not self._seen.isdisjoint(digests)
+
+    def having_seen(
+        self, patients: Iterable[Iterable[str]], *, trained: bool = True
+    ) -> "Provenance":
+        """Return it with the digests of further patients, who were `trained` or calibrated on."""
+        new = {digest for digests in patients for digest in digests}
+        if trained:
+            return replace(self, digests=tuple(sorted(new.union(self.digests))))
+        return replace(self, calibrated_on=tuple(sorted(new.union(self.calibrated_on))))
 
     @cached_property
-    def _digest_set(self) -> frozenset[str]:
-        return frozenset(self.digests)
-
-
-def signal_digests(patients: Iterable[Patient]) -> tuple[str, ...]:
-    """Return digests of a few seconds from each patient's first, middle and last hour, sorted.
-
-    With three, a patient is still recognised in a copy that lacks the early or the late hours.
-    """
-    digests = set()
-    for patient in patients:
-        hours = [hour for hour in patient.hours_before(LAST_HORIZON) if hour.usable_windows()]
-        for place in {0, len(hours) // 2, len(hours) - 1} if hours else ():
-            digests.add(_digest(hours[place]))
-    return tuple(sorted(filter(None, digests)))
-
-
-def _digest(hour: Hour) -> str | None:
-    """Return a digest of the middle of the hour's longest window, or None if that is lost or flat.
-
-    It takes only whether each sample rises or falls, so the gain does not count.
-    """
-    window = max(hour.windows, key=lambda each: each.seconds)
-    middle = window.nearest((window.start + window.end - DIGESTED_S) / 2, DIGESTED_S)
-    try:
-        signals = retried(middle.read)(sorted(window.columns))
-    except Exception as error:  # of many kinds, depending on the damage; encoding reports it
-        raise_unless_tolerated(error)
-        return None
-    rises = np.diff(signals) > 0
-    if np.count_nonzero(np.diff(rises)) <= MIN_TURNING_SHARE * rises.size:
-        return None
-    return hashlib.sha256(np.packbits(rises).tobytes()).hexdigest()[:16]
-
-
-def seen_before(patient_ids: Sequence[str], total: int) -> str:
-    """Return a clause that names the patients on whom the model was trained or calibrated."""
-    return (
-        f"the model was trained on or calibrated on {len(patient_ids):,} of "
-        f"{counted(total, 'patient')} ({listed(patient_ids)})"
-    )
+    def _seen(self) -> frozenset[str]:
+        return frozenset((*self.digests, *self.calibrated_on))
 
 
 def cohort_in_words(totals: Table) -> str:

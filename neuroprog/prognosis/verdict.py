@@ -2,50 +2,30 @@
 
 Unlike the Challenge's label, it abstains unless the probability passes a limit that keeps false
 verdicts rare. fitting/verdict_limits.py sets the limits. A verdict that is given at 12, 24 or 48 h
-then stands, until the probability crosses one half or a doubt comes up. Every patient's verdict is
-written to `verdicts.csv`, beside the Challenge's output files.
+then stands, until the probability crosses one half or a doubt comes up.
 """
 
-import csv
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, field, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
 
-from neuroprog.data.clinical import outcome_name
 from neuroprog.data.hours import HORIZONS
 from neuroprog.data.outputs import DECIMALS
-from neuroprog.data.text import decode, parse_choice, parse_number
-from neuroprog.runtime.faults import retried
-from neuroprog.runtime.files import is_file, read_bytes, write_csv
 from neuroprog.runtime.messages import counted
 from neuroprog.runtime.settings import CountOrZero, Settings, Share
 
-if TYPE_CHECKING:  # scoring reads the table, and need not wait for XGBoost
-    from neuroprog.prognosis.model import Prognosis
-
 Verdict = Literal["poor", "good", "uncertain"]
 Basis = Literal["eeg", "clinical"]
-# The verdict and the probability in `verdicts.csv`, by patient and horizon.
-Stored = dict[tuple[str, int], tuple[Verdict, float]]
 
 VERDICTS: tuple[Verdict, ...] = ("poor", "good", "uncertain")
 EVEN_ODDS = 0.5
 CHANCE = 0.5  # the AUROC of a model that has learned nothing
-EARLIER_LOOKS = HORIZONS[:-1]  # the horizons whose verdicts can stand
 
-FROM_BEFORE_VERDICTS = "the model is from before verdicts, and must be trained again to give one"
+FROM_BEFORE_VERDICTS = (
+    "the model is from before verdicts, and must be trained again or calibrated to give one"
+)
 OUTDATED = "the model's encoding has been corrected, so it must be trained again to give a verdict"
-
-TABLE = "verdicts.csv"
-COLUMNS = (
-    *("patient", "hours", "verdict", "reason", "probability", "basis"),
-    *("outcome", "cpc", "warnings"),
-)
-BOUNDS_COLUMNS = (  # these follow, and are the same in every row
-    *("held_out_good", "held_out_poor", "false_poor_bound", "false_good_bound", "confidence"),
-)
 
 
 @dataclass(frozen=True)
@@ -118,6 +98,8 @@ class VerdictRule(Settings):
     bounds: Bounds = field(default_factory=Bounds)
     # The lower 95 % bound of the held-out AUROC at 72 h; there is none before format 4.
     least_auroc: dict[Basis, Share] = field(default_factory=dict)
+    # The µV RMS of nearly all hours of those who set the limits; there are none before format 4.
+    voltages: tuple[float, float] | None = None
 
     @property
     def stated_bounds(self) -> Bounds:
@@ -152,12 +134,12 @@ class VerdictRule(Settings):
         return self.good_below, self.poor_above
 
     def decide_over_time(self, looks: Mapping[int, Look], horizon: int) -> Decision:
-        """Return the verdict at the horizon, in the light of the earlier ones at 12, 24 and 48 h.
+        """Return the verdict at the horizon, in the light of those at the four horizons before it.
 
-        Only those of the three that are in `looks` count. Letting a verdict stand adds no errors,
-        as a patient counts as an error if any of the four horizons is wrong.
+        Only those that are in `looks` count. Letting a verdict stand adds no errors, as a patient
+        counts as an error if any of the four horizons is wrong.
         """
-        earlier = [at for at in EARLIER_LOOKS if self.stands and at < horizon and at in looks]
+        earlier = [at for at in HORIZONS if self.stands and at < horizon and at in looks]
         decision, withdrawal = Decision("uncertain", ""), ""
         for at in (*earlier, horizon):
             before, (verdict, reason) = decision, self.decide(*looks[at])
@@ -227,58 +209,3 @@ def shares(counts: Mapping[str, int]) -> str:
     patients = sum(counts.values())
     parts = (f"{100 * counts.get(each, 0) / max(patients, 1):.0f} % {each}" for each in VERDICTS)
     return f"{', '.join(parts)}, of {patients:,}"
-
-
-def write_verdicts(
-    outputs: Path,
-    horizons: Sequence[int],
-    prognoses: Mapping[str, Sequence["Prognosis"]],
-    bounds: Bounds,
-) -> None:
-    """Write `verdicts.csv` into `outputs`, with a row for each patient and horizon."""
-    rows = [
-        [
-            *(patient_id, horizon, prognosis.verdict, prognosis.verdict_reason),
-            *(
-                round(prognosis.probability, DECIMALS),
-                prognosis.basis,
-                outcome_name(prognosis.poor),
-            ),
-            *(round(prognosis.cpc, DECIMALS), " | ".join(prognosis.warnings)),
-            *astuple(bounds),
-        ]
-        for patient_id, by_horizon in prognoses.items()
-        for horizon, prognosis in zip(horizons, by_horizon, strict=True)
-    ]
-    retried(write_csv)(outputs / TABLE, COLUMNS + BOUNDS_COLUMNS, rows)
-
-
-def is_verdict_table(path: Path) -> bool:
-    """Whether there is a file at `path` that begins as `write_verdicts` writes it, or once did."""
-    header = read_bytes(path).partition(b"\n")[0].strip() if is_file(path) else b""
-    return header.decode(errors="replace") in map(",".join, (COLUMNS, COLUMNS + BOUNDS_COLUMNS))
-
-
-def read_verdicts(path: Path) -> tuple[Stored, Bounds]:
-    """Return a `verdicts.csv`'s verdicts and probabilities by patient and horizon, and its bounds.
-
-    A patient's ID is as the table spells it (see `as_cell`). A ValueError means that the file is
-    not such a table.
-    """
-    choices: dict[str, Verdict] = {verdict: verdict for verdict in VERDICTS}
-    try:
-        rows = list(csv.DictReader(decode(read_bytes(path)).split("\n"), restval=""))
-        stored = {
-            (row["patient"], int(row["hours"])): (
-                parse_choice(row["verdict"], choices, "a verdict"),
-                parse_number(row["probability"], 0, 1),
-            )
-            for row in rows
-        }
-    except KeyError as error:
-        raise ValueError(f"has no column {error}") from None
-    except csv.Error as error:
-        raise ValueError(str(error)) from None
-    cells = [rows[0].get(name) if rows else None for name in BOUNDS_COLUMNS]
-    good, poor = (int(parse_number(cell, 0)) if cell else None for cell in cells[:2])
-    return stored, Bounds(good, poor, *(parse_number(c, 0, 1) if c else None for c in cells[2:]))

@@ -1,5 +1,6 @@
 """The detections in an EEG as events with times, for checking them in another viewer."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -20,6 +21,10 @@ from neuroprog.runtime.parallel import run_jobs
 EDGE_S = 3  # discharges that come this close to a window's edge go on beyond it
 BIDS_COLUMNS = ("onset", "duration", "trial_type")
 RECORD_COLUMNS = ("record", "onset_in_record")
+_OUR_ROW = re.compile(
+    r"(?:'?-?\d+\.\d{3}\t){2}(?:suppression|attenuation|burst|periodic discharges|rhythmic delta|"
+    r"possible seizure|[\w ]+ artefact)(?:\t[^\t]+\t[\d.]+)?"
+)
 
 
 class Event(NamedTuple):
@@ -62,6 +67,13 @@ def write_events(path: Path, events: Sequence[Event], origin: float | None) -> N
         rows.append([*row, record, f"{start - record_start:.3f}"] if origin is None else row)
     columns = BIDS_COLUMNS + RECORD_COLUMNS if origin is None else BIDS_COLUMNS
     write_csv(path, columns, rows, delimiter="\t")
+
+
+def is_event_table(text: str) -> bool:
+    """Whether every line is as `write_events` writes it. A reader's own have the same columns."""
+    header, *rows = text.split("\n")
+    has_columns = tuple(header.split("\t")) in {BIDS_COLUMNS, BIDS_COLUMNS + RECORD_COLUMNS}
+    return has_columns and all(map(_OUR_ROW.fullmatch, filter(None, rows)))
 
 
 def record_start(window: Window) -> float:

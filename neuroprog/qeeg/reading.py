@@ -74,6 +74,12 @@ def findings_of(features: Mapping[str, float]) -> list[Finding]:
     ]
 
 
+def looks_favourable(features: Mapping[str, float]) -> bool:
+    """Whether the EEG is continuous or nearly so, with normal voltage and no discharges."""
+    is_continuous = features[BACKGROUND] < DISCONTINUOUS and not features["voltage_class"]
+    return is_continuous and not (_prevalence(features[PERIODIC]) or features[SEIZURE] > 0)
+
+
 def has_identical_bursts(features: Mapping[str, float]) -> bool:
     return features["identical_burst_share"] >= IDENTICAL_PAIRS
 

@@ -3,19 +3,23 @@
 The statements come from abstracts and summaries of the sources, which docs/reports.md lists.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from neuroprog.data.hours import HOUR_S
 from neuroprog.qeeg.continuity import DISCONTINUOUS, SUPPRESSED
-from neuroprog.qeeg.reading import BACKGROUND, GAIN, MOST, PERIODIC, SEIZURE, has_identical_bursts
+from neuroprog.qeeg.reading import (
+    BACKGROUND,
+    GAIN,
+    MOST,
+    PERIODIC,
+    SEIZURE,
+    has_identical_bursts,
+    looks_favourable,
+)
 from neuroprog.report.periods import Period
-from neuroprog.report.review import TimeAxis
-from neuroprog.runtime.messages import listed
-
-EARLY_S = 12 * HOUR_S  # until then, many who recover still have a suppressed EEG
 
 RUIJTER = "Ruijter et al., Annals of Neurology 2019"
+TURELLA = "Turella et al., Intensive Care Medicine 2024"
 WESTHALL = "Westhall et al., Neurology 2016"
 EUROPEAN = "ERC and ESICM guidelines, 2021 and 2025"
 NEUROCRITICAL = "Neurocritical Care Society guideline, 2023"
@@ -45,9 +49,9 @@ COUNTS = Statement(
     EUROPEAN,
 )
 SPECIFIC = Statement(
-    "After rewarming, at a median of 77 h, it had a sensitivity of 50 % and a specificity of 100 % "
-    "for a poor outcome.",
-    WESTHALL,
+    "After 24 h, in 845 patients at 59 hospitals, it had a sensitivity of 50 % and a specificity "
+    "of 93 % for a poor outcome. So some who recover have it too.",
+    TURELLA,
 )
 MODERATE = Statement(
     "It is only moderately reliable, from 72 h and without sedation or hypothermia.", NEUROCRITICAL
@@ -98,43 +102,13 @@ def literature_on(period: Period, *, from_rosc: bool) -> tuple[Statement, ...]:
             SPECIFIC: end_h > 24,
             MODERATE: True,
         }
-    elif _looks_favourable(period):
+    elif looks_favourable(features):
         applies = {CONTINUOUS: True, LATER: start_h > 13, BENIGN: True}
     elif _has_two_malignant_features(period):
         applies = {TWO_MALIGNANT: True}
     else:
         applies = {NO_MEANING: True}
     return tuple(each for each, holds in ({NO_TIME: not from_rosc} | applies).items() if holds)
-
-
-def disagreement(verdict: str, periods: Sequence[Period], axis: TimeAxis) -> str | None:
-    """Return a warning if the EEG's reading speaks against the verdict, and otherwise None.
-
-    Against good speaks a highly malignant EEG that lasts beyond 12 h, or to the end. Against poor
-    speaks an EEG that ends continuous, with normal voltage and no periodic discharges.
-    """
-    sound = [period for period in periods if period.is_sound]
-    if verdict == "good":
-        malignant = (each for each in sound if each.stretches[0].features["highly_malignant"])
-        against = [each for each in malignant if each.end > EARLY_S or each is sound[-1]]
-        reading = "highly malignant"
-    else:
-        against = [each for each in sound[-1:] if verdict == "poor" and _looks_favourable(each)]
-        reading = "continuous or nearly so, with normal voltage,"
-    if not against:
-        return None
-    when = listed((axis.between(each.start, each.end) for each in against), 3)
-    return (
-        f"The verdict and the EEG's reading disagree: the EEG reads as {reading} from {when}. "
-        "Look at the traces before you trust either."
-    )
-
-
-def _looks_favourable(period: Period) -> bool:
-    """Whether the EEG is continuous or nearly so, with normal voltage and no discharges."""
-    features = period.stretches[0].features
-    is_continuous = features[BACKGROUND] < DISCONTINUOUS and not features["voltage_class"]
-    return is_continuous and not (period.has(PERIODIC) or period.has(SEIZURE))
 
 
 def _has_two_malignant_features(period: Period) -> bool:

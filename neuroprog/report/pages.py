@@ -2,6 +2,8 @@
 
 import logging
 import math
+import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import jinja2
@@ -9,15 +11,25 @@ from markupsafe import Markup
 
 from neuroprog import __version__
 from neuroprog.data.clinical import Clinical, outcome_name
-from neuroprog.runtime.files import PathLike, read_bytes, write_text
+from neuroprog.runtime.files import PathLike, names_in, read_bytes, write_text
 from neuroprog.runtime.messages import counted, inform, printable
+from neuroprog.runtime.ownership import refuse_foreign
 
 TEMPLATES = Path(__file__).with_name("templates")
 MISSING = "not recorded"
+HIDDEN = "the recording"
+_ABSENT_PART = r"[^\s'\"(]+\.(?i:vmrk|eeg|dat|fdt|fif)\b"  # as a header may name one that is gone
+_OUR_TITLE = re.compile(r"<title>[^<]* · neuroprog</title>")
+
+
+def refuse_foreign_page(path: PathLike) -> None:
+    """Raise a FileError if there is a file at `path` that is none of our pages."""
+    refuse_foreign(Path(path), _OUR_TITLE.search)
 
 
 def write_page(path: PathLike, template: str, **values: object) -> None:
     """Fill the named template with `values` and write it to `path`. All text is escaped."""
+    refuse_foreign_page(path)
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda name: read_bytes(TEMPLATES / name).decode()),
         autoescape=True,
@@ -31,9 +43,31 @@ def write_page(path: PathLike, template: str, **values: object) -> None:
     inform(f"Wrote {path}")
 
 
-def warning_texts(records: list[logging.LogRecord]) -> list[str]:
-    """Return the distinct messages of the log records, in their order."""
-    return list(dict.fromkeys(record.getMessage() for record in records))
+def warning_texts(records: list[logging.LogRecord], files: Iterable[Path]) -> list[str]:
+    """Return the distinct messages of the log records, without folders and recordings' names.
+
+    Recorders name their files after the patient. So the names of `files`, and of those that the
+    messages are about, are hidden unless they are the Challenge's, which hold only the id.
+    """
+    about = (Path(path) for record in records if (path := getattr(record, "problem_path", "")))
+    shown = {}
+    for path in (*files, *about):
+        standard = re.escape(path.parent.name) + r"(_\d+_\d+_e[ec]g\.\w+|\.txt)"
+        name = path.name if re.fullmatch(standard, path.name, re.IGNORECASE) else HIDDEN
+        for form in (printable(path), printable(path.name)):
+            if re.search(r"[./\\]\w", form):  # a bare word may stand in any sentence
+                shown[form] = printable(name)
+    names = "|".join([*map(re.escape, sorted(shown, key=len, reverse=True)), _ABSENT_PART])
+    texts = (re.sub(names, lambda it: shown.get(it[0], HIDDEN), r.getMessage()) for r in records)
+    return list(dict.fromkeys(texts))
+
+
+def files_in(folder: Path) -> list[Path]:
+    """Return the paths in a folder, for `warning_texts`. There are none if it cannot be listed."""
+    try:
+        return [folder / name for name in names_in(folder)]
+    except PermissionError:
+        return []
 
 
 def clinical_values(clinical: Clinical, predictors: tuple[str, ...] = ()) -> dict[str, str]:

@@ -14,9 +14,13 @@ from neuroprog.data.hours import HORIZONS, HOUR_S, LAST_HORIZON
 from neuroprog.prognosis import explanation
 from neuroprog.prognosis.model_folder import load_model, read_manifest
 from neuroprog.qeeg.hour import FeatureSettings
-from neuroprog.report.head import draw_head
-from neuroprog.report.literature import disagreement
-from neuroprog.report.pages import clinical_values, warning_texts, write_page
+from neuroprog.report.pages import (
+    clinical_values,
+    files_in,
+    refuse_foreign_page,
+    warning_texts,
+    write_page,
+)
 from neuroprog.report.review import TimeAxis, review_eeg
 from neuroprog.report.review_page import shown_review
 from neuroprog.report.timeline import Outlook
@@ -29,7 +33,7 @@ from neuroprog.runtime.settings import Table, from_table
 if TYPE_CHECKING:
     from neuroprog.prognosis.model import Model
 
-AXIS = TimeAxis(0, LAST_HORIZON * HOUR_S)
+NEARLY_H = 1 / 60  # an EEG that ends this soon before a horizon has reached it
 
 
 @plain_arguments
@@ -43,6 +47,8 @@ def write_patient_report(
 ) -> None:
     """Write a patient's prognosis and EEG as one self-contained HTML page.
 
+    The page is as of the end of the EEG, so it says nothing of later hours.
+
     Parameters
     ----------
     model : Model or path
@@ -54,9 +60,10 @@ def write_patient_report(
     path : path
         The file to write.
     explain : bool
-        Also show which hours and electrodes the model used, as `Model.explain` finds them.
+        Also show which hours the model used, as `Model.explain` finds them.
     """
     require_patient(data, patient_id)
+    refuse_foreign_page(path)
     if isinstance(model, str | os.PathLike):
         recipe, load = read_manifest(Path(model)).recipe, cache(partial(load_model, model))
     else:
@@ -65,15 +72,20 @@ def write_patient_report(
     # where the user has set none.
     with recorded_warnings() as warnings, TemporaryDirectory() as scratch:
         patient, store = read_patient(data, patient_id), shared_cache() or Path(scratch)
-        hours = patient.hours_before(LAST_HORIZON)
-        review = review_eeg(hours, AXIS, _feature_settings(recipe), store, meanwhile=load)
+        hours, end = patient.eeg.hours, patient.eeg_end or 0
+        now = hours[-1].index + 1 if hours else 0
+        axis = TimeAxis(0, max(now, LAST_HORIZON) * HOUR_S)
+        review = review_eeg(hours, axis, _feature_settings(recipe), store, meanwhile=load)
         loaded = load()
-        by_hour = loaded.predict_patient(patient, range(LAST_HORIZON + 1), store)
+        by_hour = loaded.predict_patient(patient, range(now + 1), store)
         # A probability that is in doubt is not shown, and so it is not explained.
         wanted = explain and by_hour[-1].basis == "eeg" and not by_hour[-1].doubts
-        used = explanation.explain(loaded, patient, LAST_HORIZON, store) if wanted else None
+        used = explanation.explain(loaded, patient, now, store) if wanted else None
+    reached = {at: by_hour[at] for at in HORIZONS if at <= end + NEARLY_H}
+    marked = [*(at for at in reached if at < now - 1), now]
     rule = loaded.verdict_rule
     good_below, poor_above = rule.limits(by_hour[-1].basis)
+    outlook = Outlook(by_hour, rule, marked, used.hours.to_dict() if used else None)
     write_page(
         path,
         "patient.html",
@@ -88,15 +100,15 @@ def write_patient_report(
         limits_votes=bool(loaded.thresholds.vote),
         training=loaded.training_data,
         adaptations=[each.sentence() for each in loaded.provenance.adaptations],
-        disagreement=disagreement(by_hour[-1].verdict, review.periods, AXIS),
+        eeg_end=axis.clock(hours[-1].end) if hours else None,
         rates=loaded.recipe.common.verdict,
-        horizons={horizon: by_hour[horizon] for horizon in HORIZONS},
+        horizons={horizon: reached.get(horizon) for horizon in HORIZONS},
         clinical=clinical_values(patient.clinical, loaded.recipe.predictors),
         reasons=[(reason, _value_text(reason)) for reason in by_hour[-1].reasons],
-        warnings=warning_texts(warnings),
+        warnings=warning_texts(warnings, files_in(patient.path.parent)),
         explain=explain,
-        head=used and draw_head(used.electrodes.to_dict()),
-        **shown_review(review, Outlook(by_hour, rule, used.hours.to_dict() if used else None)),
+        is_explained=used is not None,
+        **shown_review(review, outlook if hours else None),
     )
 
 

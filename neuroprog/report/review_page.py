@@ -11,11 +11,17 @@ from neuroprog.data.eeg import Eeg, find_record
 from neuroprog.importers.edf_import import Moment, import_edf
 from neuroprog.importers.formats import RECORDING_SUFFIXES, unpacked_suffix
 from neuroprog.importers.times import Elapsed, parse_elapsed, parse_iso
-from neuroprog.qeeg.events import events_in, record_start, write_events
+from neuroprog.qeeg.events import events_in, is_event_table, record_start, write_events
 from neuroprog.qeeg.hour import FeatureSettings
 from neuroprog.report.excerpts import ASKED_FOR
 from neuroprog.report.literature import literature_on
-from neuroprog.report.pages import clinical_values, warning_texts, write_page
+from neuroprog.report.pages import (
+    clinical_values,
+    files_in,
+    refuse_foreign_page,
+    warning_texts,
+    write_page,
+)
 from neuroprog.report.review import Review, TimeAxis, review_eeg
 from neuroprog.report.timeline import Outlook, draw_timelines
 from neuroprog.report.traces import PAPER, draw_trace
@@ -24,6 +30,7 @@ from neuroprog.runtime.errors import FileError, NeuroprogError
 from neuroprog.runtime.files import PathLike, is_folder
 from neuroprog.runtime.machine import shared_cache
 from neuroprog.runtime.messages import counted, inform, report
+from neuroprog.runtime.ownership import refuse_foreign
 from neuroprog.runtime.parallel import recorded_warnings
 
 ANY_TIME = datetime(2000, 1, 1)  # stands for both ROSC and the start where ROSC is not given
@@ -71,8 +78,8 @@ def write_review(
         review = _review(patient.eeg, shared_cache(), moments, from_rosc=True)
         if events:
             _write_events(events, patient.eeg, None)
-    name = f"EEG of patient {patient.id}"
-    _write(path, name, patient, review, warning_texts(warnings), outcome=outcome)
+    texts = warning_texts(warnings, files_in(patient.path.parent))
+    _write(path, f"EEG of patient {patient.id}", patient, review, texts, outcome=outcome)
 
 
 @plain_arguments
@@ -119,14 +126,14 @@ def write_file_review(
         eeg = find_record(source) if is_record else _imported(folder, source, rosc, start)
         report(eeg.problems)
         review = _review(eeg, None, moments, from_rosc=is_record or rosc is not None)
-        texts = [text.replace(f"{Path(folder, IMPORTED)}/", "") for text in warning_texts(warnings)]
+        texts = warning_texts(warnings, [source, *files_in(source.parent)])
         if events:
             if rosc:  # the import has cut off what precedes ROSC, and may have moved the rest
                 shutil.rmtree(Path(folder, IMPORTED))
                 eeg = _imported(folder, source, None, None)
             is_placed = is_record and eeg.hours
             _write_events(events, eeg, record_start(eeg.hours[0].windows[0]) if is_placed else 0)
-    _write(path, f"EEG of {source.name}", None, review, texts)
+    _write(path, "EEG of one recording", None, review, texts)
 
 
 def shown_review(review: Review, outlook: Outlook | None = None) -> dict[str, object]:
@@ -147,13 +154,16 @@ def shown_review(review: Review, outlook: Outlook | None = None) -> dict[str, ob
 
 
 def _check_targets(page: PathLike, events: PathLike | None) -> None:
-    """Raise an error if a file that is to be written has a recording's name."""
+    """Raise an error if a file that is to be written has a recording's name, or is not ours."""
     for target in filter(None, (page, events)):
         if unpacked_suffix(Path(target)) in {*RECORDING_SUFFIXES, *WFDB_SUFFIXES}:
             cause = "is a recording's name; give one recording, and then the page"
             raise FileError(Path(target), cause)
     if events and Path(events).absolute() == Path(page).absolute():
         raise FileError(Path(page), "is given both as the page and for the events")
+    refuse_foreign_page(page)
+    if events:
+        refuse_foreign(Path(events), is_event_table)
 
 
 def _moments(at: Iterable[Elapsed] | Elapsed, rosc: Moment | None) -> list[float]:

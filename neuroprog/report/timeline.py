@@ -6,17 +6,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgb
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from neuroprog.data.hours import HORIZONS, HOUR_S
+from neuroprog.data.hours import HOUR_S
 from neuroprog.dsp.events import runs
 from neuroprog.prognosis.verdict import VerdictRule
 from neuroprog.qeeg.catalogue import BACKGROUND_CLASSES
 from neuroprog.qeeg.hour import SPECTRUM_HZ
 from neuroprog.qeeg.reading import SEIZURE
 from neuroprog.report.excerpts import EXCERPT_S
-from neuroprog.report.head import GOOD_TO_POOR, symmetric_scale
 from neuroprog.report.review import COLUMNS, Review, TimeAxis
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.drawing import (
@@ -42,6 +41,8 @@ POWER_DB = (-20, 25)  # fixed, so that colours mean the same for every patient
 AEEG_TICKS_UV = (0, 5, 10, 25, 100)
 AEEG_TOP_UV = 250
 CLASS_COLOURS = (BLUE, SKY, YELLOW, VERMILION, INK)
+GOOD_TO_POOR = LinearSegmentedColormap.from_list("good_to_poor", [BLUE, "white", VERMILION])
+LEAST_REACH = 0.1  # in log odds; a finer scale would paint rounding errors in full colour
 STRIPS = {
     "seizure_fraction": ("seizure?", INK),
     "periodic_share": ("periodic", VERMILION),
@@ -59,12 +60,13 @@ class Outlook(NamedTuple):
 
     by_hour: Sequence["Prognosis"]  # item h uses only the EEG before h hours from ROSC
     rule: VerdictRule
+    marked: Sequence[int]  # the hours whose verdicts are shown
     explained: Mapping[int, float] | None = None  # how much the log odds fall without each hour
 
     def draw(self, axes: Axes) -> None:
         """Draw the probability of Poor and the verdicts as one panel of the timeline."""
         _probability(axes, self.by_hour)
-        _verdicts(axes, self.by_hour, self.rule)
+        _verdicts(axes, self.by_hour, self.rule, self.marked)
 
 
 def draw_timelines(review: Review, outlook: Outlook | None) -> list[str]:
@@ -174,8 +176,10 @@ def _probability(axes: Axes, by_hour: Sequence["Prognosis"]) -> None:
     )
 
 
-def _verdicts(axes: Axes, by_hour: Sequence["Prognosis"], rule: VerdictRule) -> None:
-    """Shade the probabilities that mean good and poor, and mark the verdict at each horizon."""
+def _verdicts(
+    axes: Axes, by_hour: Sequence["Prognosis"], rule: VerdictRule, marked: Sequence[int]
+) -> None:
+    """Shade the probabilities that mean good and poor, and mark the verdicts at those hours."""
     edges = np.arange(len(by_hour) + 1)
     limits = [(None, None) if each.doubts else rule.limits(each.basis) for each in by_hour]
     good_below, poor_above = np.array(limits, float).T
@@ -183,7 +187,7 @@ def _verdicts(axes: Axes, by_hour: Sequence["Prognosis"], rule: VerdictRule) -> 
         reach = np.nan_to_num(limit, nan=end)
         axes.stairs(reach, edges, baseline=end, fill=True, color=colour, alpha=0.13, linewidth=0)
     for verdict, (marker, colour) in VERDICT_MARKS.items():
-        if horizons := [horizon for horizon in HORIZONS if by_hour[horizon].verdict == verdict]:
+        if horizons := [horizon for horizon in marked if by_hour[horizon].verdict == verdict]:
             heights = [0.5 if by_hour[at].doubts else by_hour[at].probability for at in horizons]
             style: dict[str, Any] = {
                 "markerfacecolor": colour,
@@ -195,7 +199,8 @@ def _verdicts(axes: Axes, by_hour: Sequence["Prognosis"], rule: VerdictRule) -> 
 
 def _explained_hours(axes: Axes, log_odds: Mapping[int, float]) -> None:
     """Colour each hour by how much the log odds of Poor fall without it."""
-    scale = symmetric_scale(log_odds)
+    reach = np.nanmax(np.abs([LEAST_REACH, *log_odds.values()]))
+    scale = Normalize(-reach, reach)
     colours = GOOD_TO_POOR(scale(list(log_odds.values())))
     spans = [(hour, 1) for hour in log_odds]
     axes.broken_barh(spans, (0, 1), facecolors=colours, edgecolor=GREY, linewidth=0.3)
@@ -203,7 +208,7 @@ def _explained_hours(axes: Axes, log_odds: Mapping[int, float]) -> None:
         value = scale.inverse(end)
         label = f"for {name}, {value:+.2f}".replace("-", "−")
         axes.broken_barh([], (0, 1), color=GOOD_TO_POOR(end), label=label)
-    axes.set(title="What each hour adds to the log odds at 72 h", ylim=(0, 1), yticks=())
+    axes.set(title="What each hour adds to the log odds", ylim=(0, 1), yticks=())
     axes.grid(False)
 
 

@@ -20,6 +20,7 @@ PATHS = {"data", "labels", "outputs", "results", "model", "new_model", "start_fr
 PATHS |= {"path", "file", "files", "sheet", "table", "events", "figures", "cache"}
 MAPPINGS = {"overrides", "clinical", "predictors"}
 SIGNALS = {"self", "eeg", "raw", "recordings", "evaluation"}  # these are passed on as they are
+LONGEST_RANGE = 1_000_000  # that is turned into a list
 
 
 def plain_arguments(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -58,6 +59,8 @@ def plain(value: Any) -> Any:
         return None if math.isnan(value) else int(value) if value.is_integer() else value
     if isinstance(value, Mapping):
         return {plain(key): plain(item) for key, item in value.items()}
+    if isinstance(value, range) and value[LONGEST_RANGE:]:
+        return value  # it is a slip, which its receiver will name
     if isinstance(value, list | range) or type(value) is tuple:
         return [plain(item) for item in value]
     return value

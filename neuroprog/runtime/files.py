@@ -168,13 +168,10 @@ def as_cell(value: object) -> object:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Lock a folder for the block, creating it if needed; a FileError if another run has it.
+    """Lock a folder for the block, or raise a FileError if another run has it.
 
     The operating system frees the lock if this run is killed.
     """
-    if exists(folder) and not is_folder(folder):
-        raise FileError(folder, "is a file, but a folder is to be written here")
-    make_folder(folder)
     lock = FileLock(folder / ".lock", blocking=False)
     try:
         retried(_acquire)(lock, folder)

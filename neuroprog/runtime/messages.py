@@ -58,6 +58,11 @@ def inform(text: str) -> None:
     log.info(printable(text))
 
 
+def conclude(text: str) -> None:
+    """Log a note that a command keeps for its last line."""
+    log.info(printable(text), extra={"is_conclusion": True})
+
+
 def warn(text: str, listed_by: str = "") -> None:
     """Log a warning.
 

@@ -43,12 +43,15 @@ class _Printer(logging.Handler):
         self.warnings: set[str] = set()
         self.paths: set[str] = set()
         self.by_kind: dict[tuple[str, str], list[str]] = {}
+        self.conclusion = ""
 
     def emit(self, record: logging.LogRecord) -> None:
         message, path = record.getMessage(), getattr(record, "problem_path", "")
         if path:
             self.paths.add(path)
-        if record.levelno < logging.WARNING:
+        if hasattr(record, "is_conclusion"):
+            self.conclusion = message
+        elif record.levelno < logging.WARNING:
             _stderr.print(message)
         elif message not in self.warnings:
             self.warnings.add(message)
@@ -69,6 +72,8 @@ class _Printer(logging.Handler):
                 _stderr.print(text, style="yellow")
         if self.paths:
             _stderr.print(f"Summary: {counted(len(self.paths), 'file')} had problems.")
+        if self.conclusion:
+            _stderr.print(self.conclusion)
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import FileError, NeuroprogError
 from neuroprog.runtime.files import PathLike, is_folder, write_text
 from neuroprog.runtime.messages import listed
+from neuroprog.runtime.ownership import ignore, is_ignored
 from neuroprog.runtime.parallel import map_in_threads
 from neuroprog.runtime.terminal import progress
 from neuroprog.simulate.recovery import (
@@ -113,6 +114,8 @@ def simulate_cohort(
         for _ in map_in_threads(write, [stage / patient_id for patient_id in patient_ids]):
             advance()
         for patient_id in patient_ids:
+            if not is_ignored(root):
+                ignore(stage / patient_id)
             (stage / patient_id).rename(root / patient_id)
     return patient_ids
 

@@ -81,7 +81,10 @@ def auroc(data, results):
     return next(s.value for s in evaluation.scores if (s.name, s.hours, s.hospital) == wanted)
 
 
-def test_an_edit_to_predict_is_scored_anew_without_encoding_again(data, tmp_path, define):
+def test_an_edit_to_predict_is_scored_anew_without_encoding_again(
+    data, tmp_path, define, monkeypatch
+):
+    monkeypatch.setenv("NEUROPROG_CACHE", str(tmp_path / "kept"))
     define()
     assert auroc(data, tmp_path) > 0.9
     edited = define("+4 *", "-4 *")

@@ -74,10 +74,10 @@ def test_lost_workers_cost_no_hour(model, data, in_threads, sent, monkeypatch, c
         raise WorkerLostError("killed")
 
     monkeypatch.setattr(parallel, "_map_in_processes", lost_after_one)
-    assert model.predict(data, "0001") == in_threads
+    assert model.predict(data, "0001", on_fault="go_on") == in_threads
     assert "the workers are lost" in caplog.text
     with pytest.raises(WorkerLostError):
-        model.predict(data, "0001", on_fault="stop")
+        model.predict(data, "0001")
 
 
 def test_threads_stand_in_where_no_process_starts(

@@ -35,9 +35,9 @@ def test_a_prediction_goes_on_names_its_loss_and_gives_no_verdict(model, data, o
     name, clean = "0001_003_030_EEG.mat", model.predict(data, "0001")
     assert (clean.verdict != "uncertain", clean.warnings) == (True, ())
     with failing_disk(data, on(name, operation=operation)):
-        lost, earlier = model.predict(data, "0001"), model.predict(data, "0001", 24)
+        lost, earlier = (model.predict(data, "0001", at, on_fault="go_on") for at in (72, 24))
         with pytest.raises(OSError, match=name):
-            model.predict(data, "0001", on_fault="stop")
+            model.predict(data, "0001")
     assert (lost.verdict, lost.basis) == ("uncertain", "eeg")
     assert f"{name}: input/output error; the record is skipped" in lost.warnings
     assert earlier == model.predict(data, "0001", 24)
@@ -101,11 +101,13 @@ def test_resnet1d_never_trains_on_zeros(small_cohort, tmp_path, monkeypatch, cap
 
     monkeypatch.setattr(Learner, "step", watched)
     with pytest.raises(OSError, match="Input/output"):
-        train("030_EEG.mat", on_fault="stop")
+        train("030_EEG.mat")
     with pytest.raises(neuroprog.NeuroprogError, match="most of the records can no longer be read"):
-        train(".mat")
+        train(".mat", on_fault="go_on")
     assert not (tmp_path / "manifest.json").exists()
-    train(("0000_001_005_EEG.mat", "0001_001_005_EEG.mat", "0002_001_005_EEG.mat"))
+    train(
+        ("0000_001_005_EEG.mat", "0001_001_005_EEG.mat", "0002_001_005_EEG.mat"), on_fault="go_on"
+    )
     assert "training goes on without that record" in caplog.text
     assert all(map(torch.any, rows))
 

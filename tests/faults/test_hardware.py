@@ -70,14 +70,16 @@ def test_a_full_memory_is_no_reason_for_the_fallback(
     for flags in ([], ["--skip-unreadable"]):
         status, _, said = cli("predict", small_model, small_cohort, tmp_path / "out", *flags)
         assert (status, said.splitlines()[-1][:21]) == (1, "Error: out of memory.")
-    assert not (tmp_path / "out").exists()
+    assert not list((tmp_path / "out").glob("[!.]*"))
 
-    prognosis = neuroprog.load_model(small_model).predict(small_cohort, "0001")
+    prognosis = neuroprog.load_model(small_model).predict(small_cohort, "0001", on_fault="go_on")
     assert (prognosis.basis, prognosis.verdict) == ("clinical", "uncertain")
     assert "stft3d:quick failed and is left out (out of memory)" in prognosis.doubts
 
     with pytest.raises(neuroprog.NeuroprogError, match="cannot be calibrated"):
-        neuroprog.train(small_cohort, tmp_path / "model", "stft3d:quick", TINY_STFT3D)
+        neuroprog.train(
+            small_cohort, tmp_path / "model", "stft3d:quick", TINY_STFT3D, on_fault="go_on"
+        )
     assert not (tmp_path / "model/manifest.json").exists()
 
 

@@ -53,13 +53,13 @@ def test_calibrating_keeps_the_backbones_and_sets_the_limits_that_it_has_patient
     card = (new / "README.md").read_text("utf-8")
     assert "trained on 9 patients" in card
     assert "Then it was calibrated on 42 patients" in card
-    assert "`from-afar`" in card
+    assert "The source was from-afar," in card
     write_patient_report(new, local, "0001", tmp_path / "page.html")
     assert "Then it was calibrated on 42 patients" in (tmp_path / "page.html").read_text("utf-8")
 
     _, _, said = cli("calibrate", new, local, tmp_path / "sure", "--set", "verdict.confidence=0.9")
     assert "the verdict will never be poor" in said
-    assert "trained on or calibrated on 42 of 42 patients" in said
+    assert "leaving those out" not in said  # calibrating has taught the backbones nothing
     assert load_model(tmp_path / "sure").verdict_rule.poor_above is None
     assert load_model(tmp_path / "sure").provenance.scores[-1].cells()[-2] == "–"
 
@@ -91,12 +91,13 @@ def test_a_calibration_moves_further_the_more_patients_there_are(patients, low, 
 @pytest.mark.parametrize("name", ["format-1/qeeg", "format-1/clinical", "format-2/ensemble_cpu"])
 def test_a_released_model_can_be_calibrated_and_keeps_what_it_stored(name, small_cohort, tmp_path):
     calibrate(SAVED / name, small_cohort, tmp_path)
-    assert not load_model(tmp_path).verdict_rule.withheld
+    assert bool(load_model(tmp_path).verdict_rule.withheld) == ("clinical" not in name)  # outdated
     stored = [json.loads((it / "manifest.json").read_text()) for it in (SAVED / name, tmp_path)]
     old, new = (
         arrays_in(it / m["weights"]) for it, m in zip((SAVED / name, tmp_path), stored, strict=True)
     )
-    np.testing.assert_equal(new, old)
+    # The range of voltages has moved into the manifest.
+    np.testing.assert_equal(new, {key: it for key, it in old.items() if "voltages" not in key[0]})
 
 
 @pytest.mark.parametrize("outcomes", [[False], [True, True], [False, True, False]])
@@ -126,7 +127,7 @@ def test_fine_tuning_starts_from_the_networks_and_keeps_the_other_members(
     assert said.count("Networks run on") == 1
     assert "After, out of fold" in printed
     assert "Then it was fine-tuned on 42 patients" in (new / "README.md").read_text("utf-8")
-    assert "`source`" in (new / "README.md").read_text("utf-8")
+    assert "The source was source," in (new / "README.md").read_text("utf-8")
 
     tuned = load_model(new)
     rates = [it.recipe.members[0].settings.training.learning_rate for it in (old, tuned)]
@@ -185,7 +186,7 @@ def test_training_patients_are_recognised_by_their_signal_under_any_id(
     folder = write_patient(data, "renamed", True, "Z", "Age: 33\n")
     for path in (small_cohort / "0003").glob("*_030_EEG.*"):  # and only the later hour
         shutil.copy(path, folder)
-    warning = "trained on or calibrated on 1 of 2 patients (renamed)"
+    warning = "trained or calibrated on 1 of 2 patients (renamed)"
     for _ in range(2):  # the second run reuses the predictions
         assert (
             cli("evaluate", data, tmp_path / "four", "--model", small_model)[2].count(warning) == 1
@@ -194,4 +195,4 @@ def test_training_patients_are_recognised_by_their_signal_under_any_id(
     assert warning in cli("evaluate", data, tmp_path / "outputs")[2]
     assert warning in python("run_model.py", small_model, data, tmp_path / "official").stderr
     shared = export_model(small_model, tmp_path / "shared")
-    assert "trained on" not in cli("evaluate", data, tmp_path / "four", "--model", shared)[2]
+    assert "trained or" not in cli("evaluate", data, tmp_path / "four", "--model", shared)[2]

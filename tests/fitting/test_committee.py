@@ -74,7 +74,7 @@ def test_a_new_patient_gets_the_mean_of_the_five_that_were_saved(data, tmp_path)
 @pytest.mark.parametrize(("good", "size"), [(1, 1), (2, 2), (4, 4), (7, 5)])
 def test_a_small_cohort_gets_fewer_folds(good, size, tmp_path):
     for number in range(good + 8):
-        write_eeg(write_patient(tmp_path / "data", str(number), number >= good), 5, seconds=12)
+        write_eeg(write_patient(tmp_path / "data", str(number), number >= good), 5, seed=number)
     neuroprog.train(tmp_path / "data", tmp_path / "model", "summing", FAST, on_fault="stop")
     assert len(saved(tmp_path / "model")) == size
 

@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+import team_code
 from neuroprog import NeuroprogError, load_model, predict, train
 from neuroprog.backbones.stft3d.backbone import Stft3d
 from neuroprog.data.cohort import read_cohort
@@ -96,8 +97,11 @@ def test_a_failing_backbone_leaves_the_fallback(
     model = load_model(small_model)
     without_eeg = model.predict(small_cohort, "0001", hours=0)
     monkeypatch.setattr(Stft3d, step, lambda *_: 1 / 0)
-    assert model.predict(small_cohort, "0001").output == without_eeg.output
+    assert team_code.run_challenge_models(model, small_cohort, "0001", 0) == without_eeg.output
     assert "division by zero" in caplog.text
+    for ask in (model.predict, model.predict_hourly, model.explain, model.embed):
+        with pytest.raises(ZeroDivisionError):
+            ask(small_cohort, "0001")
 
 
 def test_splits_are_even_in_outcome_and_hospital(tmp_path):

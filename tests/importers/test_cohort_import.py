@@ -52,7 +52,6 @@ def test_each_patient_gets_their_files_and_no_name_or_date(study, tmp_path, capl
         ("p3,,,03.01.2025 08:00,spare.edf", "ends before ROSC"),
         ("p3,,,01.03.2024 08:00,spare.edf,530", "Age: '530'"),
         ("p3,,,01.03.2024 08:00,spare.edf,53,5,1,,4", "more cells than the header"),
-        ("p3,,,01.03.2024 08:00,spare.edf|Rossi.vhdr", "also matches Rossi.vhdr, of patient p2"),
         ("../p3,,,01.03.2024 08:00,spare.edf", "no patient id"),
         (",,,01.03.2024 08:00,spare.edf", "has no Patient"),
         ("Jane Roe,,,01.03.2024 08:00,spare.edf", "looks like a name"),
@@ -65,7 +64,15 @@ def test_a_bad_row_is_refused_alone(row, cause, study, tmp_path):
     rows = study(FIRST, row, SECOND)
     assert [each.status for each in rows] == ["imported", "refused", "imported"]
     assert cause in rows[1].cause
-    assert sorted(path.name for path in (tmp_path / "data").iterdir()) == ["p1", "p2"]
+    assert sorted(path.name for path in (tmp_path / "data").glob("[!.]*")) == ["p1", "p2"]
+
+
+@pytest.mark.parametrize("files", ["Rossi.vhdr", "spare.edf|./Rossi.eeg", "Ro*"])
+def test_both_rows_that_name_one_file_are_refused(files, study):
+    rows = study(FIRST, f"p3,,,01.03.2024 08:00,{files}", SECOND)
+    assert [each.status for each in rows] == ["imported", "refused", "refused"]
+    assert "also matches Rossi.vhdr, of patient p2" in rows[1].cause
+    assert "also matches Rossi.vhdr, of patient p3" in rows[2].cause
 
 
 def test_a_patient_in_two_rows_is_refused_in_both(study):

@@ -98,7 +98,7 @@ def test_a_killed_run_is_mended_by_the_next(folder, operations):
     import_cohort(folder / "data", corrected, overwrite=True)
     import_cohort(folder / "fresh", corrected)
     assert contents(folder / "data") == contents(folder / "fresh")
-    assert os.listdir(folder / "data") == ["p"]
+    assert sorted(os.listdir(folder / "data")) == [".gitignore", "p"]
 
 
 def test_a_living_runs_staging_folder_is_left_alone(folder):

@@ -1,10 +1,11 @@
 """An export and its card. `test_every_recipe.py` searches each recipe's export for patients."""
 
 import json
+import shutil
 
 import pytest
 
-from neuroprog import NeuroprogError, export_model, load_model, train
+from neuroprog import NeuroprogError, export_model, load_model
 from neuroprog.prognosis import export
 from tests.cohorts import ROOT, contents
 from tests.stored_rows import patients_found
@@ -21,7 +22,7 @@ def test_an_export_predicts_alike_and_has_only_what_that_needs(
     weights = {f"{manifest['weights']}/{name}" for name in manifest["sha256"]}
     assert set(contents(shared)) == {"README.md", "manifest.json", *weights}
     digests, everything = manifest["provenance"]["digests"], b"".join(contents(shared).values())
-    assert len(digests) == 16  # eight patients with two hours each
+    assert len(digests) == 32  # the start and the middle of eight patients' two records
     assert not any(digest.encode() in everything for digest in digests)
     for patient in ("0001", "0100"):
         own, exported = (
@@ -76,11 +77,19 @@ def test_an_export_overwrites_nothing_and_a_failed_one_can_be_repeated(
     assert load_model(export_model(small_model, tmp_path)).members
 
 
-def test_training_keeps_a_users_readme_and_says_first_that_it_replaces_a_model(
-    small_cohort, tmp_path, cli
-):
-    (tmp_path / "README.md").write_text("My notes")
-    train(small_cohort, tmp_path, "clinical")
-    said = cli("train", small_cohort, tmp_path, "--recipe", "clinical")[2]
-    assert "will replace it" in said.splitlines()[0]
-    assert (tmp_path / "README.md").read_text() == "My notes"
+def test_an_export_keeps_what_its_owner_added_to_the_card(small_model, tmp_path):
+    card = shutil.copytree(small_model, tmp_path / "model") / "README.md"
+    card.write_text(text := f"Draft!\n\n{card.read_text('utf-8')}\nApproval 117.\n", "utf-8")
+    assert (export_model(card.parent, tmp_path / "a") / "README.md").read_text("utf-8") == text
+    card.write_text("My private notes")
+    assert "notes" not in (export_model(card.parent, tmp_path / "b") / "README.md").read_text(
+        "utf-8"
+    )
+
+
+@pytest.mark.parametrize("unwritten", [["manifest.json"], ["manifest.json", "README.md", "*/*/*"]])
+def test_a_killed_export_can_be_run_again(small_model, tmp_path, unwritten):
+    whole = contents(export_model(small_model, tmp_path))
+    for pattern in unwritten:
+        next(tmp_path.glob(pattern)).unlink()
+    assert contents(export_model(small_model, tmp_path)) == whole

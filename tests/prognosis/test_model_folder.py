@@ -39,8 +39,9 @@ def copy(small_model, tmp_path):
 
 
 def test_a_twice_killed_training_ends_as_an_unbroken_one(
-    small_cohort, small_model, tmp_path, caplog
+    small_cohort, small_model, tmp_path, caplog, monkeypatch
 ):
+    monkeypatch.setenv("NEUROPROG_CACHE", str(tmp_path / "kept"))
     settings = TINY_STFT3D | {"training.checkpoint_seconds": 0}
     run = ("-c", KILLED_AT_A_CALL, small_cohort, tmp_path, json.dumps(settings))
     killed = python(*run, "numpy", "savez", 11)

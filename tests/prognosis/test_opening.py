@@ -29,7 +29,7 @@ def write_course(data, number, poor):
     return planted
 
 
-def test_it_points_to_the_planted_hour_and_side(tmp_path):
+def test_it_points_to_the_planted_hour(tmp_path):
     for number in range(60):
         write_course(tmp_path / "train", number, number % 2 == 1)
     changes = {"validation.folds": 0}
@@ -38,7 +38,7 @@ def test_it_points_to_the_planted_hour_and_side(tmp_path):
     for number in range(100, 110):
         hour = write_course(tmp_path / "new", number, True)
         used = model.explain(tmp_path / "new", number)
-        found += used.hours.idxmax() == hour and used.electrodes.idxmax() in LEFT
+        found += used.hours.idxmax() == hour
     assert found >= 8
 
 
@@ -57,13 +57,7 @@ def test_an_hours_value_is_what_deleting_it_does(recipe, small_cohort, small_mod
     assert list(used.hours.index) == [5, 20, 30]
     assert used.hours[20] == pytest.approx(whole - fewer, abs=1e-4)
     assert used.hours[20] != 0
-    assert list(used.electrodes.index) == list(ELECTRODES)
     assert list(model.explain(tmp_path, "all", hours=12).hours.index) == [5]
-
-
-def test_only_the_electrodes_that_it_reads_count(small_cohort, small_model):
-    electrodes = load_model(small_model).explain(small_cohort, "0001").electrodes
-    assert list(electrodes[electrodes.abs() > 1e-6].index) == TINY_STFT3D["encoding.channels"]
 
 
 def test_without_eeg_nothing_is_explained(small_cohort, small_model, tmp_path):
@@ -71,7 +65,6 @@ def test_without_eeg_nothing_is_explained(small_cohort, small_model, tmp_path):
     for model, patient in ((load_model(small_model), "0100"), (clinical, "0001")):
         used = model.explain(small_cohort, patient)
         assert used.hours.empty
-        assert used.electrodes.empty
     with pytest.raises(NeuroprogError, match="no network"):
         clinical.embed(small_cohort, "0001")
 

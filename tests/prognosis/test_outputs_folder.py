@@ -7,7 +7,7 @@ import pytest
 import neuroprog
 from neuroprog.prognosis.model import Model
 from neuroprog.prognosis.outputs_folder import JOURNAL
-from tests.cohorts import contents, python, write_eeg
+from tests.cohorts import contents, planted_cohort, python, write_eeg
 from tests.prognosis.test_saved_models import SAVED
 
 OTHER = SAVED / "format-1/clinical"
@@ -49,24 +49,26 @@ def test_a_run_goes_on_and_redoes_only_what_has_changed(
 
 
 @pytest.mark.parametrize("journal", ["kept", "from before journals"])
-def test_scoring_warns_of_two_models(
-    journal, small_model, small_cohort, tmp_path, predicted, caplog
-):
-    neuroprog.predict(OTHER, small_cohort, tmp_path)
+def test_scoring_refuses_two_models(journal, small_model, tmp_path, predicted, caplog):
+    data, tmp_path = planted_cohort(tmp_path / "data", 6, hours=[9], seed=1), tmp_path / "outputs"
+    neuroprog.predict(OTHER, data, tmp_path)
     if journal != "kept":
         (tmp_path / JOURNAL).unlink()
-    neuroprog.evaluate(small_cohort, tmp_path)
+    neuroprog.evaluate(data, tmp_path)
     assert "mixture" not in caplog.text
     predicted[:] = ["stop"]
     with pytest.raises(KeyboardInterrupt):
-        neuroprog.predict(small_model, small_cohort, tmp_path)
-    neuroprog.evaluate(small_cohort, tmp_path)
-    assert "a mixture of outputs: 3 from model" in caplog.text
+        neuroprog.predict(small_model, data, tmp_path)
+    if journal == "kept":
+        with pytest.raises(neuroprog.NeuroprogError, match="mixture of outputs: 3 from model"):
+            neuroprog.evaluate(data, tmp_path)
+    official = python("evaluate_model.py", data, tmp_path)
+    assert (official.returncode, "a mixture of outputs: 3 from" in official.stderr) == (0, True)
     assert not (tmp_path / "verdicts.csv").exists()
     predicted.clear()
     caplog.clear()
-    neuroprog.predict(small_model, small_cohort, tmp_path)
-    neuroprog.evaluate(small_cohort, tmp_path)
+    neuroprog.predict(small_model, data, tmp_path)
+    neuroprog.evaluate(data, tmp_path)
     assert "mixture" not in caplog.text
 
 

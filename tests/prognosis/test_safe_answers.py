@@ -128,7 +128,8 @@ def test_an_eeg_that_tells_nothing_upholds_no_earlier_verdict():
 def test_training_ends_by_saying_that_nothing_was_learned(tmp_path, cli):
     for number in range(20):
         age = CLINICAL.replace("60", str(40 + 30 * (number % 2)))
-        write_eeg(write_patient(tmp_path / "data", str(number), number % 2 == 1, "A", age), 5)
+        folder = write_patient(tmp_path / "data", str(number), number % 2 == 1, "A", age)
+        write_eeg(folder, 5, seed=number)
     options = (f"--set={key}={value}" for key, value in TINY_STFT3D.items())
     said = cli("train", tmp_path / "data", tmp_path / "model", "--recipe=stft3d:quick", *options)[2]
     assert "Patients with EEG get no verdict" in said.partition("Saved the model")[2]

@@ -97,7 +97,9 @@ def test_a_released_outputs_folder_is_scored_and_predicted_into_again(tmp_path, 
     found = {score.name: score.value for score in scores if not score.hospital}
     assert (found["Poor found"], found["Good found"], found["Outcome AUROC"]) == (0.5, 1, 1)
     predict(SAVED / "format-3/stft3d", SAVED / "format-2/data", outputs)
-    for path in (saved / "verdicts.csv", *saved.glob("*/*.txt")):
+    old, new = (pd.read_csv(folder / "verdicts.csv") for folder in (saved, outputs))
+    pd.testing.assert_frame_equal(new.drop(columns="eeg_end"), old.drop(columns=["outcome", "cpc"]))
+    for path in saved.glob("*/*.txt"):
         assert (outputs / path.relative_to(saved)).read_text() == path.read_text()
     assert "mixture" not in caplog.text
 

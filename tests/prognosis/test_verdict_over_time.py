@@ -2,6 +2,7 @@
 
 import csv
 import json
+from zlib import crc32
 
 import numpy as np
 import pytest
@@ -125,11 +126,13 @@ class Scripted(neuroprog.Backbone):
     def load(self, folder): ...
 
 
-def write_scripted(data, name, poor, by_hour, bursts=False):
+def write_scripted(data, name, poor, by_hour, bursts=()):
     lines = "".join(f"H{hour}: {value}\n" for hour, value in by_hour.items())
     folder = write_patient(data, name, poor, clinical=CLINICAL + lines)
     for hour in by_hour:
-        write_eeg(folder, hour, seconds=32, rate=100, bursts=bursts)
+        write_eeg(
+            folder, hour, seconds=32, rate=100, bursts=hour in bursts, seed=crc32(name.encode())
+        )
 
 
 @pytest.fixture(scope="module")
@@ -138,9 +141,9 @@ def study(tmp_path_factory):
     for number in range(60):
         by_hour = {hour: rng.normal(2 * (number % 2) - 1) for hour in (20, 60)}
         write_scripted(folder / "data", f"{number:02}", bool(number % 2), by_hour)
-    write_scripted(folder / "new", "stands", True, {20: 5, 60: 0.3})
-    write_scripted(folder / "new", "withdrawn", False, {20: 5, 60: -0.3})
-    write_scripted(folder / "new", "malignant", False, {20: -5, 60: -5}, bursts=True)
+    write_scripted(folder / "new", "stands", True, {20: 5, 60: 0.3}, bursts=(20, 60))
+    write_scripted(folder / "new", "withdrawn", False, {20: 5, 60: -0.3}, bursts=(20,))
+    write_scripted(folder / "new", "malignant", False, {20: -5, 60: -5}, bursts=(60,))
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(registry._BACKBONES, "scripted", Scripted)
         neuroprog.train(folder / "data", folder / "model", "scripted", {"verdict.confidence": 0})
@@ -154,7 +157,7 @@ def test_every_way_to_predict_lets_the_verdict_stand(study, tmp_path):
     assert alone.probability < model.verdict_rule.poor_above
     assert neuroprog.predict(study / "model", study / "new", tmp_path)["stands"] == alone
     last = neuroprog.evaluate(study / "new", tmp_path / "all", study / "model").predictions[-1]
-    assert last.verdict.tolist() == ["good", "poor", "uncertain"]
+    assert last.verdict.tolist() == ["uncertain", "poor", "uncertain"]
 
 
 def test_the_challenges_script_predicts_once_and_gives_the_same(study):
@@ -178,18 +181,17 @@ def test_the_manifest_the_table_and_the_cohort_page_state_the_bounds(study, tmp_
 
 
 @pytest.mark.parametrize(
-    ("patient", "words", "disagrees"),
+    ("patient", "words"),
     [
-        ("stands", "the EEG reads as continuous", True),
-        ("withdrawn", "reached at 24 h, was withdrawn at 72 h", False),
-        ("malignant", "the EEG reads as highly malignant from 20 to 61 h", True),
+        ("stands", "reached at 24 h, and stands"),
+        ("withdrawn", "poor, reached at 24 h, was withdrawn at 61 h"),
+        ("malignant", "is highly malignant. The verdict good, reached at 24 h, was withdrawn"),
     ],
 )
-def test_the_top_card_of_the_patient_page(study, tmp_path, patient, words, disagrees):
+def test_the_top_card_of_the_patient_page(study, tmp_path, patient, words):
     neuroprog.write_patient_report(study / "model", study / "new", patient, tmp_path / "page")
     page = (tmp_path / "page").read_text("utf-8")
-    card = page.partition("</section>")[0]
-    assert (words in card, "disagree" in card.partition("<main")[2]) == (True, disagrees)
+    assert words in page.partition("</section>")[0]
     assert "trained on 60 patients from 1 hospital" in page
     assert "simulated" not in page
 

@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -25,7 +26,7 @@ def rows(path):
 
 @pytest.fixture(scope="module")
 def data(tmp_path_factory):
-    return planted_cohort(tmp_path_factory.mktemp("data"), 66, hours=[5], seconds=30)
+    return planted_cohort(tmp_path_factory.mktemp("data"), 66, hours=[8], seconds=30)
 
 
 @pytest.fixture(scope="module")
@@ -56,8 +57,7 @@ def test_cv_gives_nearly_all_the_right_verdict_and_none_the_other(data, tmp_path
     assert false_poor[-3:] == pytest.approx((0, 0, 1 - 0.025 ** (1 / 33)))
 
 
-def test_training_ends_with_the_share_of_each_verdict(data, model, tmp_path, cli, monkeypatch):
-    monkeypatch.setenv("NEUROPROG_CACHE", str(model / "cache"))
+def test_training_ends_with_the_share_of_each_verdict(data, model, tmp_path, cli):
     changes = (f"--set={key}={value}" for key, value in (FAST | {"validation.folds": 0}).items())
     said = cli("train", data, tmp_path, "--recipe", "qeeg:quick", *changes)[2]
     assert "takes 19 held-out Good patients with EEG, not 7" in said
@@ -120,7 +120,7 @@ def test_a_member_that_fails_leaves_no_verdict(model, new, monkeypatch):
 
 def test_short_records_add_up_to_a_verdict(model, tmp_path):
     folder = write_patient(tmp_path, "p")
-    for hour in (5, 20):
+    for hour in (8, 20):
         write_eeg(folder, hour, bursts=True, seconds=20)
     early, late = (neuroprog.load_model(model).predict(tmp_path, "p", at) for at in (12, 24))
     assert (early.verdict, late.verdict) == ("uncertain", "poor")
@@ -132,6 +132,15 @@ def test_a_model_whose_encoding_was_corrected_gives_no_verdict(model, new, monke
     prognosis = neuroprog.load_model(model).predict(new, "0001")
     assert (prognosis.poor, prognosis.verdict) == (True, "uncertain")
     assert "must be trained again" in prognosis.verdict_reason
+
+
+def test_calibrating_does_not_make_up_for_a_corrected_encoding(model, new, tmp_path, monkeypatch):
+    local = planted_cohort(tmp_path / "local", 40, hours=[8], seed=2, seconds=30)
+    assert neuroprog.calibrate(model, local, tmp_path / "a").predict(new, "0001").verdict == "poor"
+    monkeypatch.setattr("neuroprog.backbones.qeeg.backbone.Qeeg.encoding_version", 99)
+    neuroprog.calibrate(model, local, tmp_path / "b")
+    reason = neuroprog.load_model(tmp_path / "b").predict(new, "0001").verdict_reason
+    assert "must be trained again" in reason
 
 
 @pytest.mark.parametrize("name", ["stft3d", "qeeg", "clinical"])
@@ -157,8 +166,9 @@ def test_a_doubted_gain_rules_out_poor_only_for_a_backbone_that_reads_voltage(
 ):
     alpha = noise(60, 0.5) + noise(60, 0.9, band=(9, 11), seed=1)
     for name, signals in (("faint", alpha), ("flat", noise(60, 1))):
-        write_record(write_patient(tmp_path, name), 1, [signals].copy, ELECTRODES, RATE, 5 * 3600)
+        write_record(write_patient(tmp_path, name), 1, [signals].copy, ELECTRODES, RATE, 8 * 3600)
     loaded = neuroprog.load_model(model)
+    loaded = replace(loaded, verdict_rule=replace(loaded.verdict_rule, voltages=(0.5, 20)))
     kind = type(loaded.members[0].backbone)
     monkeypatch.setattr(kind, "predict_cuts", lambda _, cuts: [neuroprog.Estimate(30)] * len(cuts))
     assert loaded.predict(tmp_path, "flat").verdict == "poor"

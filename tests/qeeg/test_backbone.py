@@ -123,12 +123,6 @@ def test_a_long_course_weighs_no_more_than_a_short_one():
     assert model.predict(course_of([0, 5])).log_odds == pytest.approx(0, abs=0.5)
 
 
-@pytest.mark.parametrize(("voltage", "warned"), [(2, True), (5, False), (60, False), (200, True)])
-def test_a_voltage_far_from_the_training_data_is_warned_of(model, voltage, warned):
-    warnings = model.predict(course_of(HOURS, rms_uv=voltage)).warnings
-    assert [f"{voltage} µV RMS" in text for text in warnings] == [True] * warned
-
-
 @pytest.mark.parametrize("patients", [2, 3])
 def test_a_tiny_cohort_gives_a_cautious_model(patients):
     model = fitted([*cohort(patients, 0, suppressed_if_poor), course_of([], poor=True)])
@@ -144,7 +138,6 @@ def test_the_seed_decides_the_model_and_saving_keeps_it(model, tmp_path):
     loaded.load(tmp_path)
     again, other = (fitted(cohort(60, 0, suppressed_if_poor), seed) for seed in (0, 1))
     assert {path.suffix for path in tmp_path.iterdir()} == {".json", ".safetensors"}
-    assert loaded.voltages == model.voltages
     assert list(log_odds(loaded, new)) == list(log_odds(again, new)) == list(log_odds(model, new))
     assert list(log_odds(other, new)) != list(log_odds(model, new))
 

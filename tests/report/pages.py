@@ -24,7 +24,7 @@ def opened(browser, path, figures=None):
         page.goto(path.as_uri())
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         shares = page.eval_on_selector_all("img", INKED_SHARES)
-        assert len(shares) == figures if figures else shares
+        assert len(shares) == figures if figures is not None else shares
         assert all(0.01 < share < 0.9 for share in shares)
     assert trouble == []
     assert page.locator("b", has_text=re.compile("^x$")).count() == 0

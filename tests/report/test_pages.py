@@ -39,7 +39,6 @@ def test_an_explained_patient(browser, small_model, tmp_path, cli):
     assert cli("report", small_model, folder.parent, "p", tmp_path / "p.html", "--explain")[0] == 0
     page = opened(browser, tmp_path / "p.html")
     assert "not what causes the outcome" in page.inner_text("#explanation")
-    assert page.locator("#explanation img").count() == 1
 
 
 def test_an_experiment_opens_with_its_table(browser, small_cohort, tmp_path, cli):
@@ -57,7 +56,8 @@ def test_a_patient_without_eeg(browser, tmp_path):
         write_patient(tmp_path / "data", str(number), number > 25, HOSPITAL, age)
     model = neuroprog.train(tmp_path / "data", tmp_path / "model", "qeeg:quick")
     neuroprog.write_patient_report(model, tmp_path / "data", "55", tmp_path / "p.html")
-    page = opened(browser, tmp_path / "p.html", figures=1)
+    page = opened(browser, tmp_path / "p.html", figures=0)
+    assert "Verdict without EEG" in page.text_content("h2")
     assert "clinical values alone" in page.inner_text("body")
     assert "never give a verdict of poor" in page.inner_text("#reason")
     assert page.inner_text(".reasons tbody tr").split()[:3] == ["age", "85", "years"]

@@ -80,7 +80,7 @@ def test_each_period_has_its_reading_its_literature_and_its_trace(browser, tmp_p
         (Pattern.SUPPRESSED, 3, "before 6 h", "nobody with a good outcome"),
         (Pattern.SUPPRESSED, 12, "nobody with a good outcome", "counts after 24 h"),
         (Pattern.BURST_SUPPRESSION, 12, "only synchronous", "nobody with a good outcome"),
-        (Pattern.BURST_SUPPRESSION, 60, "specificity of 100 %", "does not count"),
+        (Pattern.BURST_SUPPRESSION, 60, "specificity of 93 %", "does not count"),
         (Pattern.CONTINUOUS, 11, "predicted a good outcome", "says less"),
         (Pattern.CONTINUOUS, 40, "says less", "malignant"),
         (Pattern.DISCONTINUOUS, 40, "not among", "good outcome"),

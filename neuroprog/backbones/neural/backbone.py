@@ -27,6 +27,7 @@ from torch import nn
 from neuroprog.backbones.base import Backbone, Estimate
 from neuroprog.backbones.course import Course
 from neuroprog.backbones.neural.layers import Logits, output_layer
+from neuroprog.backbones.neural.size_limit import NoLargerThan
 from neuroprog.data.clinical import CPC_CLASSES
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.code import code_fingerprint
@@ -311,7 +312,9 @@ class NeuralBackbone(Backbone[NeuralKind]):
     def load(self, folder: Path) -> None:
         names = fnmatch.filter(names_in(folder), "network*.safetensors")
         paths = sorted((folder / name for name in names), key=lambda path: int(path.stem[7:]))
-        self._build_networks([safetensors.torch.load(read_bytes(path)) for path in paths])
+        kept = [safetensors.torch.load(read_bytes(path)) for path in paths]
+        with NoLargerThan(kept):
+            self._build_networks(kept)
 
     def _build_networks(self, kept: Sequence[Weights]) -> None:
         """Build a network from each set of weights, and place it on the device for inference."""

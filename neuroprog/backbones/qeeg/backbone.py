@@ -1,6 +1,5 @@
 """The `qeeg` backbone: boosted trees and a regression on ranks, over a course's features."""
 
-import json
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -32,18 +31,12 @@ from neuroprog.backbones.qeeg.rows import (
 from neuroprog.qeeg.catalogue import FEATURES_VERSION, Feature
 from neuroprog.qeeg.hour import FeatureSettings
 from neuroprog.runtime.arrays import Floats, Integers, Mask
-from neuroprog.runtime.files import read_bytes, write_json
 from neuroprog.runtime.settings import Positive, Settings, Share
 from neuroprog.training.regressions import RankModel
 from neuroprog.training.run import Run
 from neuroprog.training.trees import Rows, Trees, TreeSettings
 
-VOLTAGE_RANGE = (0.01, 0.99)  # quantiles of the training rows
-FAR_OUTSIDE = 3  # warn at this factor beyond it: amplifiers differ by less, units by more
 INNER_FOLDS = 4  # on which the number of trees and the regression's penalty are chosen
-VOLTAGES_FILE = "voltages.json"
-
-_VOLTAGE = INPUT_NAMES.index("rms_uv overall")
 
 
 @dataclass(frozen=True)
@@ -78,16 +71,12 @@ class Qeeg(Backbone[QeegSettings]):
     inputs: Sequence[Input] = INPUTS  # a saved model may have been trained on fewer
     trees: Trees
     linear: RankModel
-    voltages: list[float]  # µV: the training data's range
 
     def fit(self, train: Sequence[Course], validation: Sequence[Course], run: Run) -> None:
         self.adopt_feature_names(self._computed_names)
         rng = np.random.default_rng(run.seed)
         rows, offset = _training_rows(train, self.predictors, self.settings.cuts, rng)
         rows = replace(rows, x=self._without_hospital_clues(rows.x, rng))
-        # Rounded, since each end of the range is one patient's.
-        ends = np.quantile(rows.x[:, _VOLTAGE], VOLTAGE_RANGE)
-        self.voltages = [float(f"{end:.2g}") for end in ends]
         # Each learner is tuned out of fold, or an overconfident one would drown the other.
         folds = _folds(rows.poor, self.settings.cuts)
         signs = [each.direction for each in self.inputs]
@@ -121,7 +110,6 @@ class Qeeg(Backbone[QeegSettings]):
                 float(log_odds[row]),
                 tuple(cpc[row].tolist()),
                 reasons=self._reasons(x[row], scores[row], parts[row]),
-                warnings=self._voltage_warnings(float(computed[row, _VOLTAGE])),
             )
             for row in range(len(cuts))
         ]
@@ -129,12 +117,9 @@ class Qeeg(Backbone[QeegSettings]):
     def save(self, folder: Path) -> None:
         self.trees.save(folder)
         self.linear.save(folder)
-        write_json(folder / VOLTAGES_FILE, self.voltages)
 
     def load(self, folder: Path) -> None:
         self.trees, self.linear = Trees.load(folder), RankModel.load(folder)
-        low, high = json.loads(read_bytes(folder / VOLTAGES_FILE))
-        self.voltages = [float(low), float(high)]
 
     def adopt_feature_names(self, saved: tuple[str, ...]) -> None:
         computed = (*INPUTS, *map(Input, further_features(self.predictors)))
@@ -187,16 +172,6 @@ class Qeeg(Backbone[QeegSettings]):
             if each.summary in {"", "overall"}:
                 values[each.base] = value
         return main_reasons(reason_from(base, values[base], part) for base, part in totals.items())
-
-    def _voltage_warnings(self, voltage: float) -> tuple[str, ...]:
-        """Return a warning if the RMS voltage, in µV, is far outside the training data's range."""
-        low, high = self.voltages
-        if low / FAR_OUTSIDE <= voltage <= high * FAR_OUTSIDE:
-            return ()
-        return (
-            f"the EEG's voltage, {voltage:.3g} µV RMS, is far outside the training data's "
-            f"{low:.3g} to {high:.3g} µV; check the gain and unit in its headers",
-        )
 
 
 def _training_rows(

@@ -16,8 +16,9 @@ from neuroprog.runtime.drawing import Pen, as_svg, our_style
 from neuroprog.runtime.faults import retried
 from neuroprog.runtime.files import as_cell, is_file, names_in, read_bytes, write_bytes, write_csv
 from neuroprog.runtime.messages import printable
+from neuroprog.runtime.ownership import make_ignored_folder, refuse_foreign
 
-INDEX = ".written"  # lists the files that we wrote, so that only those are ever removed
+INDEX = ".written"  # lists the files that we wrote, so that only those are ever replaced
 
 
 class Flagged(NamedTuple):
@@ -88,13 +89,18 @@ def save_exhibits(sections: Iterable[Section], folder: Path) -> None:
 
     Files that an earlier call wrote and this one does not are removed. Other files are kept.
     """
-    written: list[str] = []
+    make_ignored_folder(folder)
+    index = read_bytes(folder / INDEX).decode(errors="replace") if is_file(folder / INDEX) else ""
+    earlier, written = index.split(), list[str]()
 
     def path(section: Section, title: str, suffix: str) -> Path:
         words = title if title.startswith(section.heading) else f"{section.heading} {title}"
         stem = re.sub(r"[^a-z0-9]+", "-", words.lower().replace("'s", "")).strip("-")[:120]
         names = (f"{stem}{f'-{turn + 1}' * bool(turn)}{suffix}" for turn in range(len(written) + 1))
         written.append(next(name for name in names if name not in written))
+        refuse_foreign(folder / written[-1], lambda _: written[-1] in earlier)
+        if written[-1] not in earlier:  # listed first, so that a kill leaves none that is not
+            write_bytes(folder / INDEX, "\n".join([*earlier, *written]).encode(), durable=False)
         return folder / written[-1]
 
     for section in sections:
@@ -108,7 +114,9 @@ def save_exhibits(sections: Iterable[Section], folder: Path) -> None:
                     for panel in exhibit.panels:
                         file = path(section, panel.title, ".svg")
                         write_bytes(file, _with_legend(panel, exhibit.pens))
-    _remove_earlier(folder, written)
+    for name in set(earlier).intersection(names_in(folder)).difference(written):
+        (folder / name).unlink()
+    write_bytes(folder / INDEX, "\n".join(written).encode())
 
 
 def _as_csv(table: Table) -> Iterator[list[object]]:
@@ -144,11 +152,3 @@ def _with_legend(panel: Panel, pens: Mapping[str, Pen]) -> bytes:
                 warnings.filterwarnings("ignore", "Glyph")
             panel.figure.legend(lines, names, loc="upper center", bbox_to_anchor=(0.55, 0), ncols=2)
         return as_svg(panel.figure, tight=True)
-
-
-def _remove_earlier(folder: Path, written: list[str]) -> None:
-    """Delete the files in the folder's index that were not `written` again, and update it."""
-    earlier = read_bytes(folder / INDEX).decode(errors="replace") if is_file(folder / INDEX) else ""
-    for name in set(earlier.split()).intersection(names_in(folder)).difference(written):
-        (folder / name).unlink()
-    write_bytes(folder / INDEX, "\n".join(written).encode())

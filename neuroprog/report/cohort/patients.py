@@ -64,9 +64,10 @@ def sections(recipes: Recipes, cohort: Predictions) -> tuple[list[Section], Sect
 def _flow(study: Study, found: Survey) -> Table:
     """Return the table that counts the patients found, analysed, and with EEG by each horizon."""
     scored, poor = len(study.patients), sum(bool(each.poor) for each in study.patients)
+    left_out: list[list[Cell]] = [[f"Left out, as {why}", n] for why, n in study.left_out.items()]
     rows: list[list[Cell]] = [
-        ["In the data folder", scored + study.without_outcome],
-        ["Left out, as their outcome is not known", study.without_outcome],
+        ["In the data folder", scored + sum(study.left_out.values())],
+        *left_out,
         ["Analysed", scored],
         ["with a Good outcome", scored - poor],
         ["with a Poor outcome", poor],

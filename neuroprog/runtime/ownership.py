@@ -1,0 +1,82 @@
+"""Which files are ours to replace, and which folders are ours to keep out of git.
+
+Each kind of file that we write has a signature: a test of its text that only we would pass. So no
+record of past runs is needed, and the files of an earlier release, or in a copied folder, count.
+"""
+
+import csv
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from neuroprog.runtime.errors import FileError
+from neuroprog.runtime.faults import retried
+from neuroprog.runtime.files import (
+    PARTIAL,
+    exists,
+    is_file,
+    is_folder,
+    make_folder,
+    naming,
+    read_bytes,
+    write_bytes,
+)
+
+Signature = Callable[[str], object]
+
+JUDGED_BYTES = 1 << 24  # of a file's beginning; a mistyped path may be a day of EEG
+GITIGNORE = ".gitignore"
+_IGNORE_ALL = b"# neuroprog made this folder, which holds patients' data or answers.\n*\n"
+
+
+@retried
+def is_ours(path: Path, signature: Signature) -> bool:
+    """Whether there is a file at `path` that has the signature."""
+    if not is_file(path):
+        return False
+    with naming(path), path.open("rb") as file:
+        return bool(signature(file.read(JUDGED_BYTES).decode("utf-8-sig", "replace")))
+
+
+def refuse_foreign(path: Path, signature: Signature) -> None:
+    """Raise a FileError if writing to `path` would lose a file that lacks the signature."""
+    if is_file(path) and not is_ours(path, lambda text: not text or signature(text)):
+        raise FileError(
+            path, "is not as neuroprog wrote it; move it, or use another name or another folder"
+        )
+
+
+def table_of(columns: Sequence[str]) -> Signature:
+    """Return the signature of a CSV table that begins with these columns and has no others.
+
+    It may lack later ones, as the table of an earlier release does.
+    """
+
+    def signature(text: str) -> bool:
+        found = next(csv.reader(text[:50_000].replace("\0", "?").splitlines()), [])
+        return found[:3] == list(columns[:3]) and set(found) <= set(columns)
+
+    return signature
+
+
+@retried
+def make_ignored_folder(folder: Path) -> None:
+    """Create a folder for patients' data or answers, so that git takes nothing from it.
+
+    A folder that already holds something is the user's own, and is left as it is.
+    """
+    if exists(folder) and not is_folder(folder):
+        raise FileError(folder, "is a file, but a folder is to be written here")
+    make_folder(folder)
+    if all(name.endswith(PARTIAL) for name in os.listdir(folder)):
+        ignore(folder)
+
+
+def ignore(folder: Path) -> None:
+    """Give the folder a `.gitignore` for all that it holds."""
+    write_bytes(folder / GITIGNORE, _IGNORE_ALL, durable=False)
+
+
+def is_ignored(folder: Path) -> bool:
+    """Whether the folder has the `.gitignore` that `ignore` writes."""
+    return is_file(folder / GITIGNORE) and read_bytes(folder / GITIGNORE) == _IGNORE_ALL
