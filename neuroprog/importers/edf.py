@@ -24,6 +24,7 @@ from neuroprog.importers.recording import (
     Stretch,
     as_file_error,
     means_bad,
+    means_break,
     rate_flaw,
     untimed_breaks,
 )
@@ -37,7 +38,9 @@ MAX_DATA_RECORD_BYTES = 1 << 26
 MAX_JITTER_S = 0.1  # between two data records; more is a gap
 MAX_DRIFT_S = 0.5  # of the clock against the count of samples, within a stretch
 _ONSET = re.compile(rb"([+-]\d{1,12}(?:[.,]\d*)?)[\x14\x15]")
-_LASTING = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)\x15(\d{1,12}(?:\.\d*)?)\x14([^\x00]*)")
+_ANNOTATION = re.compile(
+    rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14+([^\x00\x14][^\x00]*)"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,22 +62,34 @@ class EdfFile(Recording):
     @cached_property
     def bad_spans(self) -> Sequence[BadSpan]:
         spans = list(self.marked_bad)
-        for start, seconds, texts in self._lasting_annotations():
-            for text in filter(means_bad, texts.decode("latin-1").split("\x14")):
+        for start, seconds, text in self._annotations:
+            if means_bad(text):
                 channel = text.partition("@@")[2]  # MNE exports a channel's annotation like this
                 columns = tuple(at for at, name in enumerate(self.names) if name == channel)
-                spans.append(BadSpan(float(start), float(start) + float(seconds), columns))
+                spans.append(BadSpan(start, start + seconds, columns))
         return spans
 
-    def _lasting_annotations(self) -> Iterator[tuple[bytes, bytes, bytes]]:
-        """Yield the onset, duration and texts of each annotation that has a duration."""
-        width = self.header.width
+    def caution(self, columns: Sequence[int], stretch: Stretch) -> str | None:
+        first, last = stretch.onset + MAX_DRIFT_S, stretch.onset + stretch.seconds - MAX_DRIFT_S
+        if any(first < at < last and means_break(text) for at, _, text in self._annotations):
+            stretch = stretch._replace(is_timed=False)
+        return super().caution(columns, stretch)
+
+    @cached_property
+    def _annotations(self) -> list[tuple[float, float, str]]:
+        """Each annotation's onset, duration and text. Finding them visits every data record."""
+        width, found = self.header.width, []
         with as_file_error(self.path), self.path.open("rb", buffering=0) as file:
             for signal in self.header.annotations:
                 first = len(self.header.content) + width * sum(self.sizes[:signal])
                 for record in range(self.stretches[-1].records.stop):
                     file.seek(first + record * self.record_bytes)
-                    yield from _LASTING.findall(file.read(width * self.sizes[signal]))
+                    found += _ANNOTATION.findall(file.read(width * self.sizes[signal]))
+        return [
+            (float(onset), float(seconds or 0), text)
+            for onset, seconds, texts in found
+            for text in texts.decode("latin-1").split("\x14")
+        ]
 
     def doubts(self, columns: Sequence[int]) -> list[str]:
         doubts = []

@@ -45,7 +45,17 @@ class BadSpan(NamedTuple):
 
 def means_bad(annotation: str) -> bool:
     """Whether an annotation's text marks its span as bad, by MNE's convention."""
-    return annotation.strip().lower().startswith("bad")
+    return _begins_with(annotation, ("bad",))
+
+
+def means_break(annotation: str) -> bool:
+    """Whether an annotation's text marks where two parts of a recording were joined."""
+    return _begins_with(annotation, ("boundary", "bad boundary", "edge boundary", "new segment"))
+
+
+def _begins_with(annotation: str, words: tuple[str, ...]) -> bool:
+    # BrainVision puts a marker's type before its text, as in "Comment/BAD_muscle".
+    return any(part.strip().startswith(words) for part in annotation.lower().split("/", 1))
 
 
 class Band(NamedTuple):

@@ -19,6 +19,7 @@ from neuroprog.importers.recording import (
     Stretch,
     as_file_error,
     means_bad,
+    means_break,
     rate_flaw,
     untimed_breaks,
 )
@@ -30,7 +31,6 @@ BLOCK_VALUES = 1 << 21
 MAX_STAMP_ERROR_S = 1  # vendors give a pause's end to the second
 # MNE's Nihon Kohden reader gives FZ, CZ and PZ the type `misc`, so `eeg` alone is too narrow.
 _SURFACE_TYPES = {"eeg", "eog", "ecg", "emg", "bio", "misc"}
-_BREAKS = ("boundary", "bad boundary", "edge boundary", "new segment")
 
 Pauses = Mapping[int, float]  # sample at which recording resumes -> seconds from its start
 
@@ -214,7 +214,7 @@ def _seams(raw: Any, rate: float, pauses: Pauses) -> list[int]:
     seams = {
         int((onset - raw.first_time) * rate + 0.75)  # some marks lie half a sample early
         for onset, text in marks
-        if text.lower().startswith(_BREAKS)
+        if means_break(text)
     }
     seams = {seam for seam in seams if not pauses.keys() & {seam - 1, seam + 1}} | pauses.keys()
     return sorted(seam for seam in seams if 1 < seam < raw.n_times - 1)

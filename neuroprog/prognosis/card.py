@@ -8,7 +8,8 @@ from pathlib import Path
 from neuroprog.backbones.columns import CLINICAL_FEATURES
 from neuroprog.prognosis.model import Model
 from neuroprog.prognosis.provenance import SCORE_COLUMNS, Scores, cohort_in_words
-from neuroprog.runtime.files import exists, write_text
+from neuroprog.prognosis.verdict import OUTDATED
+from neuroprog.runtime.files import exists, read_bytes, write_bytes, write_text
 from neuroprog.runtime.messages import counted, printable
 from neuroprog.runtime.ownership import is_ours
 
@@ -37,6 +38,14 @@ def write_card(model: Model, folder: Path, version: str, weights: str) -> None:
     """Write the model's card into its folder, unless there is a `README.md` already."""
     if not exists(folder / CARD):
         write_text(folder / CARD, "\n\n".join(_paragraphs(model, version, weights)) + "\n")
+
+
+def copy_card(model: Model, source: Path, folder: Path) -> None:
+    """Copy a card with its owner's additions, and add if the model now gives no verdict."""
+    content = read_bytes(source / CARD)
+    if model.verdict_rule.withheld == OUTDATED and OUTDATED.encode() not in content:
+        content += f"\n**There is no verdict any more, because {OUTDATED}.**\n".encode()
+    write_bytes(folder / CARD, content)
 
 
 def has_card(folder: Path, weights: str = "weights-") -> bool:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from neuroprog.prognosis.card import CARD, has_card, write_card
+from neuroprog.prognosis.card import CARD, copy_card, has_card, write_card
 from neuroprog.prognosis.model_folder import FORMAT, MANIFEST, load_model, read_manifest
 from neuroprog.runtime.arguments import plain_arguments
 from neuroprog.runtime.errors import FileError
@@ -61,7 +61,7 @@ def export_model(model: PathLike, target: PathLike) -> Path:
     for name in (Path(manifest.weights, each) for each in manifest.sha256):
         write_bytes(folder / name, read_bytes(source / name))
     if has_card(source, manifest.weights) and not exists(folder / CARD):
-        write_bytes(folder / CARD, read_bytes(source / CARD))
+        copy_card(loaded, source, folder)
     write_card(loaded, folder, manifest.version, manifest.weights)
     write_json(folder / MANIFEST, to_table(shared))  # last, as it marks a finished model
     inform(f"Exported the model to {folder}. Read its README.md before you share it")

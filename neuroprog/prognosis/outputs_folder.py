@@ -8,7 +8,7 @@ another cohort, or patients whom the model has seen.
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -162,11 +162,12 @@ def writing_outputs(
     """
     for path in paths:
         refuse_to_overwrite_data(data, path, list(patient_ids))
-    make_ignored_folder(root)
-    with locked(root):
+    with ExitStack() as locks:
+        for path in dict.fromkeys([root, *paths]):
+            make_ignored_folder(path)
+            locks.enter_context(locked(path))
         folders = [OutputsFolder(path, beside=path != root) for path in paths]
         for folder in folders:
-            make_ignored_folder(folder.path)
             folder.compact()
         yield folders
 

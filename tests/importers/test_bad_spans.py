@@ -18,7 +18,7 @@ def marked(text, channels=()):
     return raw_of(against()).set_annotations(marks)
 
 
-@pytest.mark.parametrize("name", ["a_raw.fif", "a.edf", "a.set"])
+@pytest.mark.parametrize("name", ["a_raw.fif", "a.edf", "a.set", "a.vhdr"])
 @pytest.mark.parametrize("text", ["BAD_disconnected", "bad muscle"])
 def test_a_file(name, text, tmp_path):
     raw = marked(text)
@@ -33,6 +33,14 @@ def test_a_span_of_one_channel(name, tmp_path):
     (raw.save if name.endswith("fif") else raw.export)(tmp_path / name, verbose="error")
     (window,) = imported(tmp_path / name, start="2024-03-01T10:30")
     assert (sum(invalid_seconds(window, "C3")), sum(invalid_seconds(window, "C4"))) == (3, 0)
+
+
+@pytest.mark.parametrize("name", ["a.edf", "a.set", "a.vhdr"])
+def test_an_export_of_joined_recordings_is_known_to_have_a_break(name, tmp_path):
+    joined = mne.concatenate_raws([raw_of(against()), raw_of(against())], verbose="error")
+    joined.export(tmp_path / name, verbose="error")
+    last = imported(tmp_path / name, start="2024-03-01T10:30")[-1]
+    assert "break of unknown length" in last.record.caution
 
 
 def test_a_bids_table_of_events(tmp_path):

@@ -77,10 +77,13 @@ def test_an_export_overwrites_nothing_and_a_failed_one_can_be_repeated(
     assert load_model(export_model(small_model, tmp_path)).members
 
 
-def test_an_export_keeps_what_its_owner_added_to_the_card(small_model, tmp_path):
+def test_an_export_keeps_what_its_owner_added_to_the_card(small_model, tmp_path, monkeypatch):
     card = shutil.copytree(small_model, tmp_path / "model") / "README.md"
     card.write_text(text := f"Draft!\n\n{card.read_text('utf-8')}\nApproval 117.\n", "utf-8")
     assert (export_model(card.parent, tmp_path / "a") / "README.md").read_text("utf-8") == text
+    monkeypatch.setattr("neuroprog.backbones.stft3d.backbone.Stft3d.encoding_version", 99)
+    outdated = (export_model(card.parent, tmp_path / "c") / "README.md").read_text("utf-8")
+    assert "must be trained again" in outdated.removeprefix(text)
     card.write_text("My private notes")
     assert "notes" not in (export_model(card.parent, tmp_path / "b") / "README.md").read_text(
         "utf-8"
