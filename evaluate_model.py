@@ -29,7 +29,7 @@ def evaluate_model(labels: str, outputs: str, scores: Path | None, model: str | 
     """
     if scores:
         refuse_foreign(scores, is_scores)
-    results = collect_predictions(labels, outputs, model, strict=False)
+    results = collect_predictions(labels, outputs, model)
     columns = [official_scores(result) for result in results]
     if model is not None:
         print_official_table(results)

@@ -4,37 +4,65 @@ The limits are set on four looks. A look at any other hour can start a verdict t
 """
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import neuroprog
 from benchmarks.verdicts import share
-from neuroprog.data.cohort import read_cohort
+from neuroprog.data.cohort import Patient, read_cohort
 from neuroprog.data.hours import HORIZONS, LAST_HORIZON
+from neuroprog.data.outputs import DECIMALS
+from neuroprog.encoding.cohort import encode_cohort
+from neuroprog.fitting.fit import learn
+from neuroprog.recipes.recipe import load_recipe
+from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.terminal import print_table
+from neuroprog.training.run import Run
 
-TRAINED_ON, FOLLOWED = 200, 400
+TRAINED_ON, NEW, POOR_FOLLOWED = 200, 400, 40
 # The last judges by the latest hours alone, so its probability moves most from hour to hour.
 RECIPES = ("stft3d:quick", "qeeg:quick", "psd_resnet:quick")
+HEADER = ("", "Recipe", "Limit", "False poor, four looks", "False poor, hourly", "Poor found")
 
 
-def run(folder: Path) -> None:
+def run(folder: Path, cohorts: tuple[str, ...] = ("easy", "hard")) -> None:
     rows = []
-    for name in ("easy", "hard"):
-        train, new = folder / name / "train", folder / name / "new"
-        for seed, (data, size) in enumerate(((train, TRAINED_ON), (new, FOLLOWED)), 1):
-            neuroprog.simulate_cohort(
-                data, size, seed, seconds=30, every=1, rate=100, hard=name == "hard"
-            )
-        good = [patient for patient in read_cohort(new) if not patient.poor]
+    for name in cohorts:
+        parts = folder / name / "train", folder / name / "new"
+        for seed, (data, size) in enumerate(zip(parts, (TRAINED_ON, NEW), strict=True), 1):
+            options = {"seconds": 30, "every": 1, "rate": 100}
+            neuroprog.simulate_cohort(data, size, seed, hard=name == "hard", **options)
+        train, new = map(read_cohort, parts)
         for recipe in RECIPES:
-            model = neuroprog.train(train, folder / name / recipe, recipe)
-            by_hour = (model.predict_patient(each, range(LAST_HORIZON + 1)) for each in good)
-            poor = np.array([[look.verdict == "poor" for look in looks] for looks in by_hour])
-            four, hourly = (np.sum(each, axis=1) > 0 for each in (poor[:, HORIZONS], poor))
-            limit = model.verdict_rule.poor_above
-            rows.append((name, recipe, limit, len(good), share(four), share(hourly)))
+            rows += [(name, recipe, *row) for row in _rows(recipe, train, new, folder / name)]
         shutil.rmtree(folder / name)  # each takes some gigabytes
-    header = ("Cohort", "Recipe", "Limit", "Good patients", "At the four looks", "At any hour")
-    print_table(header, rows, "The share of the Good who are ever called poor; simulated")
+    print_table(HEADER, rows, "Simulated patients with EEG in every hour")
+
+
+def _rows(name: str, train: list[Patient], new: list[Patient], cache: Path) -> list[list[str]]:
+    """Return a row for the default limit, and one for the laxer limit of pooled hospitals."""
+    recipe = load_recipe(name)
+    learned = learn(recipe, train, encode_cohort(train, [recipe.build()], cache), Run(0))
+    pooled = learned.model(load_recipe(recipe, {"verdict.pool_hospitals": True}))
+    good = _while_poor(pooled, [each for each in new if not each.poor])
+    poor = _while_poor(pooled, [each for each in new if each.poor][:POOR_FOLLOWED])
+    rows = []
+    for title, model in (("default", learned.model(recipe)), ("pooled", pooled)):
+        limit = model.verdict_rule.poor_above
+        ever = (np.max(each, axis=1) > limit for each in (good[:, HORIZONS], good, poor))
+        rows.append([f"{title}, {limit}", *map(share, ever)])
+    return rows
+
+
+def _while_poor(model: neuroprog.Model, patients: list[Patient]) -> Floats:
+    """Return the probability as (patients, hours) where the verdict is poor, and 0 elsewhere.
+
+    Under a higher limit, a patient is ever called poor just if one of these passes it.
+    """
+    only_poor = replace(model.verdict_rule, good_below=None, clinical_good_below=None)  # faster
+    model, hours = replace(model, verdict_rule=only_poor), range(LAST_HORIZON + 1)
+    by_hour = (model.predict_patient(patient, hours) for patient in patients)
+    values = [[look.probability * (look.verdict == "poor") for look in looks] for looks in by_hour]
+    return np.round(values, DECIMALS)

@@ -63,7 +63,7 @@ def evaluate(
 
 
 def collect_predictions(
-    labels: PathLike, outputs: PathLike, model: PathLike | None, *, strict: bool
+    labels: PathLike, outputs: PathLike, model: PathLike | None, *, strict: bool = False
 ) -> list[Predictions]:
     """Read the output files for the patients in `labels` who have an outcome.
 
