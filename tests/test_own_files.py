@@ -120,8 +120,12 @@ def test_git_takes_no_patients_file(is_used, tmp_path, monkeypatch):
     neuroprog.simulate_cohort("a", 6, seconds=12, every=48, rate=100)
     neuroprog.import_edf("b", "p", file, ROSC)
     neuroprog.train("a", "c", "qeeg:quick")
+    (repository / "e").mkdir()
+    (repository / "e/.DS_Store").touch()
     neuroprog.predict("c", "b", "e")
     neuroprog.cross_validate("a", "f", "clinical", folds=2)
+    neuroprog.write_review("b", "p", "h/page.html", events="i/events.tsv")
+    neuroprog.extract_features("b", "j/features.csv")
     assert python(ROOT / "run_model.py", "c", "b", "g", cwd=repository).returncode == 0
     taken = subprocess.check_output(["git", "ls-files", "-o", "--exclude-standard"], text=True)
     assert taken.split() == own
@@ -194,3 +198,16 @@ def test_a_manifest_that_does_not_match_its_weights_is_refused(change, small_mod
     file.write_text(json.dumps(manifest))
     with pytest.raises(NeuroprogError, match=r"manifest\.json: cannot be used"):
         neuroprog.load_model(file.parent)
+
+
+@pytest.mark.parametrize("part", ["fallback", 0, 1, "members", "sha256"])
+def test_a_manifest_that_leaves_something_out_is_refused(part, tmp_path):
+    folder = shutil.copytree(ROOT / "tests/saved_models/format-3/ensemble_cpu", tmp_path / "model")
+    manifest = json.loads((folder / "manifest.json").read_text())
+    if part in {"members", "sha256"}:
+        manifest[part].clear()
+    else:
+        (manifest[part] if part == "fallback" else manifest["members"][part])["feature_names"].pop()
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    with pytest.raises(NeuroprogError, match=r"manifest\.json: cannot be used"):
+        neuroprog.load_model(folder)

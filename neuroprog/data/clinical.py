@@ -24,6 +24,9 @@ FIRST_POOR_CPC = 3
 # De-identified data pools the oldest patients, as in "90+" or "over 89".
 _AGE_FROM = re.compile(r"(?:>=|≥)\s*(89|90)|(89|90)\s*(?:\+|(?:or|and) (?:older|over|above))")
 _AGE_OVER = re.compile(r"(?:>|over|above|older than)\s*(?:89|90)")
+_AGE_UNDER = re.compile(r"(?:<|under|below|younger than)\s*(1[0-8]|[1-9])")
+_AGE_OF_A_BABY = re.compile(r"([\d.,]+)\s*(mo|mth|month|wk|week|day)s?\.?(?: old)?")
+_IN_A_YEAR = {"mo": 12, "mt": 12, "wk": 52, "we": 52, "da": 365}
 
 
 @dataclass(frozen=True)
@@ -79,10 +82,19 @@ def parse_predictor(text: str) -> float:
 
 
 def _parse_age(text: str) -> float:
-    """Return the age in years. A pooled age such as "90+" gives its lowest value."""
+    """Return the age in years. A pooled one, such as "90+" or "<18", gives its nearest value.
+
+    A child's age must not go missing for its spelling, since it rules out a verdict.
+    """
     text = re.sub(r"(?<=[\d+])\s*(years?|yrs?|y)\b", "", text, flags=re.IGNORECASE)
     if found := _AGE_FROM.fullmatch(text.lower()):
         return float(found[1] or found[2])
+    if found := _AGE_UNDER.fullmatch(text.lower()):
+        return float(found[1]) - 1
+    if found := _AGE_OF_A_BABY.fullmatch(text.lower()):
+        return round(parse_number(found[1], 0, 1000) / _IN_A_YEAR[found[2][:2]], 2)
+    if text.lower() in {"infant", "neonate", "newborn"}:
+        return 0.0
     return 90.0 if _AGE_OVER.fullmatch(text.lower()) else parse_number(text, 0, 120)
 
 

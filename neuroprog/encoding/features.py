@@ -27,7 +27,7 @@ from neuroprog.runtime.faults import OnFault, fault_policy
 from neuroprog.runtime.files import PARTIAL, PathLike, is_stream, write_csv
 from neuroprog.runtime.machine import shared_cache
 from neuroprog.runtime.messages import report, warn
-from neuroprog.runtime.ownership import refuse_foreign, table_of
+from neuroprog.runtime.ownership import prepare, table_of
 from neuroprog.runtime.parallel import run_jobs
 from neuroprog.runtime.settings import to_table
 
@@ -94,7 +94,7 @@ def extract_features(
     >>> extract_features("data")[0]["continuity"]
     """
     if table is not None:
-        refuse_foreign(Path(table), table_of(COLUMNS))
+        prepare(Path(table), table_of(COLUMNS))
     partial_results = _partial_results(table)
     rows: list[Row] = []
 

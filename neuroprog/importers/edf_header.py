@@ -40,7 +40,7 @@ _CLOCK = re.compile(
 )
 
 _VALUE = r"\d*[.,]?\d+"
-_CUTOFF = rf"(?:[ _-]?filter)?\s*[:=]?\s*(?P<value>{_VALUE})\s*(?P<unit>k?hz|sec|s\b)?"
+_CUTOFF = rf"(?:[ _-]?filter)?\s*[:=]?\s*(?P<value>{_VALUE})\s*(?P<unit>[km]?hz|sec|s\b)?"
 # A low filter, or low cut, is a high-pass.
 _HIGH_PASS = re.compile(rf"(?<![a-z])(?:hpf?|high[ _-]?pass|lff?|low[ _-]?cut|tc){_CUTOFF}")
 _LOW_PASS = re.compile(rf"(?<![a-z])(?:lpf?|low[ _-]?pass|hff?|high[ _-]?cut){_CUTOFF}")
@@ -227,7 +227,7 @@ def _band(note: str) -> Band:
             return None
         if found["unit"] in {"s", "sec"} or found[0].startswith("tc"):  # a time constant
             return 1 / (2 * math.pi * value)
-        return value * (1000 if found["unit"] == "khz" else 1)
+        return value * {"khz": 1000, "mhz": 0.001}.get(found["unit"], 1)
 
     note = note.lower()
     if both := _BAND.search(note):

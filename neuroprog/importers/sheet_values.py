@@ -31,6 +31,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\
 _BEYOND_A_LIMIT = re.compile(r"(?:[<>]=?|[≤≥])\s*(.+)")
 _LARGE_CODE = re.compile(r"-?(?:99+[6-9]|([678])\1\1+|99+\.9+)|-(?:9[6-9]|88|77|66)")
 _SMALL_CODES = (9, 99, -1, -9)  # these are often true values too
+_CODES_OF_SCALES = (*_SMALL_CODES, 8, 77, 88, 97, 98, -7, -8)
 
 
 def judged_columns(path: Path, columns: dict[str, Column]) -> dict[str, Column]:
@@ -128,17 +129,17 @@ def _codes(cells: Column) -> Column:
     """Return the cells that look like a code for unknown, since they do not fit their column.
 
     A code such as 999 or -99 need only lie beyond all other numbers. One such as 9 or -1 must lie
-    far beyond them, unless they are the few steps of a scale.
+    far beyond them, unless they are the few steps of a scale, which repeat.
     """
     numbers = _numbers(cells)
     large = {value for value in numbers.values() if _LARGE_CODE.fullmatch(f"{value:.15g}")}
     rest = [value for value in numbers.values() if value not in large]
     codes = {code for code in large if _stands_apart(code, rest, 1)}
     if others := [value for value in numbers.values() if value not in (*codes, *_SMALL_CODES)]:
-        steps = set(others)
-        is_scale = steps <= set(range(MOST_STEPS + 1)) and len(others) >= 2 * len(steps)
-        times = 1 if is_scale else APART_TIMES
-        codes |= {code for code in _SMALL_CODES if _stands_apart(code, others, times)}
+        codes |= {code for code in _SMALL_CODES if _stands_apart(code, others, APART_TIMES)}
+    steps = [value for value in numbers.values() if value not in (*codes, *_CODES_OF_SCALES)]
+    if steps and set(steps) <= set(range(MOST_STEPS + 1)) and len(steps) >= 2 * len(set(steps)):
+        codes.update(_CODES_OF_SCALES)
     return {row: cells[row] for row, value in numbers.items() if value in codes}
 
 
@@ -158,7 +159,7 @@ def _other_coding(name: str, columns: dict[str, Column]) -> str | None:
         if seen & {2, 3, 4, 5, 6} or (1 in seen and 0 not in seen and has_words):
             return f"its coding is not known ({hint})"
         with_cpc = columns[name].keys() & _numbers(columns.get("CPC", {})).keys()
-        if seen == {1} and (not with_cpc or _contradictions(columns)):
+        if seen & {0, 1} == {1} and (not with_cpc or _contradictions(columns)):
             return f"it holds only 1, which may mean Good or Poor ({hint})"
         if numbers and 2 * len(_contradictions(columns)) > max(len(with_cpc), 2):
             return f"its numbers mostly contradict CPC ({hint})"

@@ -50,8 +50,11 @@ def copy_card(model: Model, source: Path, folder: Path) -> None:
 
 def has_card(folder: Path, weights: str = "weights-") -> bool:
     """Whether the folder's `README.md` is our card for those weights, perhaps with additions."""
-    sentence = rf"This is a model of neuroprog \S+,\s+with the weights\s+`{weights}"
-    return is_ours(folder / CARD, re.compile(sentence).search)
+
+    def signature(text: str) -> bool:
+        return f"`{weights}" in text and (TITLE in text or "a model of neuroprog" in text)
+
+    return is_ours(folder / CARD, signature)
 
 
 def _text(value: str) -> str:

@@ -103,7 +103,9 @@ class Fallback:
         # An unknown name fails now, not in a prediction.
         places_of(feature_names, CLINICAL_NAMES + predictors)
         imputed = json.loads(read_bytes(folder / "imputed.json"))
-        return cls(Trees.load(folder), imputed, feature_names, predictors)
+        trees = Trees.load(folder)
+        trees.require_columns(len(feature_names))
+        return cls(trees, imputed, feature_names, predictors)
 
     def _row(self, clinical: Clinical) -> Floats:
         """Return a patient's values in the trees' column order, with NaN for a missing one."""

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from neuroprog.cleaning.screening import MIN_ACCEPTED_S
 from neuroprog.data.cohort import Patient
 from neuroprog.data.hours import HOUR_S, MIN_SIGNAL_S, Hour, Window
 from neuroprog.encoding.hours import skipping_failed_records
@@ -15,7 +16,8 @@ from neuroprog.prognosis.member import LOST_BY_MACHINE
 from neuroprog.qeeg.hour import analyse_hour, by_name
 from neuroprog.qeeg.reading import GAIN, MOST, looks_favourable
 
-LATEST_S = 300  # the features' own window
+PIECE_S = 300  # the features' own window
+LATEST_S = 2 * PIECE_S  # with one piece, a quiet minute as the leads come off would hide the rest
 
 
 class _Reading(NamedTuple):
@@ -24,7 +26,7 @@ class _Reading(NamedTuple):
 
 
 class LatestEeg:
-    """A patient's EEG, of which only the last sound five minutes before a horizon are measured."""
+    """A patient's EEG, of which only the last sound minutes before a horizon are measured."""
 
     def __init__(self, patient: Patient) -> None:
         self._patient = patient
@@ -32,11 +34,16 @@ class LatestEeg:
 
     def doubts(self, verdict: str, horizon: int) -> list[str]:
         """Return the doubt, if any, that the latest sound EEG before the horizon casts on it."""
+        end, seconds = 0.0, 0.0  # of the sound EEG so far
         for piece in self._backwards(horizon):
+            if round(seconds) >= MIN_ACCEPTED_S and end - piece.end > LATEST_S - MIN_SIGNAL_S:
+                break
             if piece.end not in self._by_end:
                 self._by_end[piece.end] = _read(piece)
             if reading := self._by_end[piece.end]:
-                return [reading.doubt] if verdict in reading.against else []
+                if verdict in reading.against:
+                    return [reading.doubt]
+                end, seconds = max(end, piece.end), seconds + piece.seconds
         return []
 
     def _backwards(self, horizon: int) -> Iterator[Hour]:
@@ -44,7 +51,7 @@ class LatestEeg:
         hours = self._patient.hours_before(horizon)
         windows: list[Window] = [window for hour in hours for window in hour.usable_windows()]
         while windows:
-            cut = windows[-1].end - LATEST_S
+            cut = windows[-1].end - PIECE_S
             later = [window.between(cut, window.end) for window in windows if window.end > cut]
             yield Hour(int(later[-1].start // HOUR_S), tuple(later))
             windows = [window for window in windows if window.start <= cut - MIN_SIGNAL_S]

@@ -46,6 +46,8 @@ from neuroprog.runtime.settings import Table
 if TYPE_CHECKING:
     import pandas as pd
 
+NEARLY_ALL = 0.9
+
 
 @dataclass(frozen=True)
 class Prognosis:
@@ -158,7 +160,7 @@ class Model:
         """
         with fault_policy(on_fault):
             patient = self._read(data, patient_id, hours, eeg=verdict)
-            model = self if verdict else self._without_verdicts()
+            model = self if verdict else self.without_verdicts()
             return model.predict_patient(patient, [hours], earlier_looks=earlier_looks)[0]
 
     @plain_arguments
@@ -216,7 +218,7 @@ class Model:
         import pandas as pd  # slow to import, and only needed here
 
         hours, patient = range(LAST_HORIZON + 1), self._read(data, patient_id, LAST_HORIZON)
-        by_hour = self._without_verdicts().predict_patient(patient, hours)
+        by_hour = self.without_verdicts().predict_patient(patient, hours)
         return pd.DataFrame({"hours": hours, "probability": [each.probability for each in by_hour]})
 
     @plain_arguments
@@ -281,9 +283,9 @@ class Model:
 
     @property
     def knows_only_simulation(self) -> bool:
-        """Whether all the patients who set its limits were simulated."""
+        """Whether all or nearly all the patients who set its limits were simulated."""
         cohort = [self.training_data, *(each.cohort for each in self.provenance.adaptations)][-1]
-        return bool(0 < cohort.get("simulated", 0) == cohort["patients"])
+        return bool(cohort.get("simulated", 0) > NEARLY_ALL * cohort.get("patients", 0))
 
     def _read(self, data: PathLike, patient_id: str, horizon: int, *, eeg: bool = False) -> Patient:
         """Check the arguments of a prediction, and return its patient.
@@ -294,8 +296,10 @@ class Model:
         require_patient(data, patient_id)
         return read_patient(data, patient_id, eeg=eeg or bool(self.members))
 
-    def _without_verdicts(self) -> "Model":
-        return replace(self, verdict_rule=VerdictRule(withheld="none was asked for"))
+    def without_verdicts(self) -> "Model":
+        """Internal: return the model without the work that only a verdict needs."""
+        rule = replace(self.verdict_rule, withheld="none was asked for", stands=False)
+        return replace(self, verdict_rule=rule)
 
     def report_problems(self, patient: Patient) -> None:
         """Internal: warn of the problems in those of a patient's files that the model reads."""

@@ -280,6 +280,10 @@ def _why_no_manifest(folder: Path) -> str:
 
 def _assemble(manifest: Manifest, weights: Path) -> Model:
     """Build the model that the manifest describes, from the files in `weights`."""
+    seats = (_subfolder(p.place, at) for p in manifest.members for at in range(len(p.others) + 1))
+    listed_all = manifest.weights == f"weights-{fingerprint(manifest.sha256)}"
+    if not listed_all or {name.split("/")[0] for name in manifest.sha256} - {FALLBACK, *seats}:
+        raise ValueError("it does not describe all of its weights")
     recipe = recipe_from_table(manifest.recipe)
     members = []
     for part in manifest.members:

@@ -13,7 +13,7 @@ from neuroprog import __version__
 from neuroprog.data.clinical import Clinical, outcome_name
 from neuroprog.runtime.files import PathLike, names_in, read_bytes, write_text
 from neuroprog.runtime.messages import counted, inform, printable
-from neuroprog.runtime.ownership import refuse_foreign
+from neuroprog.runtime.ownership import prepare, refuse_foreign
 
 TEMPLATES = Path(__file__).with_name("templates")
 MISSING = "not recorded"
@@ -29,7 +29,7 @@ def refuse_foreign_page(path: PathLike) -> None:
 
 def write_page(path: PathLike, template: str, **values: object) -> None:
     """Fill the named template with `values` and write it to `path`. All text is escaped."""
-    refuse_foreign_page(path)
+    prepare(Path(path), _OUR_TITLE.search)
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda name: read_bytes(TEMPLATES / name).decode()),
         autoescape=True,

@@ -77,7 +77,11 @@ def write_patient_report(
         axis = TimeAxis(0, max(now, LAST_HORIZON) * HOUR_S)
         review = review_eeg(hours, axis, _feature_settings(recipe), store, meanwhile=load)
         loaded = load()
-        by_hour = loaded.predict_patient(patient, range(now + 1), store)
+        evidence = loaded.encode(patient, now, store)
+        by_hour = loaded.without_verdicts().predict_encoded(patient, evidence, range(now + 1))
+        looks = [*(at for at in HORIZONS if at < now), now]
+        for at, look in zip(looks, loaded.predict_encoded(patient, evidence, looks), strict=True):
+            by_hour[at] = look
         # A probability that is in doubt is not shown, and so it is not explained.
         wanted = explain and by_hour[-1].basis == "eeg" and not by_hour[-1].doubts
         used = explanation.explain(loaded, patient, now, store) if wanted else None

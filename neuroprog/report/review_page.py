@@ -30,7 +30,7 @@ from neuroprog.runtime.errors import FileError, NeuroprogError
 from neuroprog.runtime.files import PathLike, is_folder
 from neuroprog.runtime.machine import shared_cache
 from neuroprog.runtime.messages import counted, inform, report
-from neuroprog.runtime.ownership import refuse_foreign
+from neuroprog.runtime.ownership import prepare, refuse_foreign
 from neuroprog.runtime.parallel import recorded_warnings
 
 ANY_TIME = datetime(2000, 1, 1)  # stands for both ROSC and the start where ROSC is not given
@@ -180,6 +180,7 @@ def _imported(folder: str, source: Path, rosc: Moment | None, start: Moment | No
 
 
 def _write_events(path: PathLike, eeg: Eeg, origin: float | None) -> None:
+    prepare(Path(path), is_event_table)
     write_events(Path(path), found := events_in(eeg.hours), origin)
     inform(f"Wrote {counted(len(found), 'event')} to {path}")
 

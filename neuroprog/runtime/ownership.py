@@ -26,6 +26,7 @@ Signature = Callable[[str], object]
 
 JUDGED_BYTES = 1 << 24  # of a file's beginning; a mistyped path may be a day of EEG
 GITIGNORE = ".gitignore"
+_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep")
 _IGNORE_ALL = b"# neuroprog made this folder, which holds patients' data or answers.\n*\n"
 
 
@@ -68,8 +69,15 @@ def make_ignored_folder(folder: Path) -> None:
     if exists(folder) and not is_folder(folder):
         raise FileError(folder, "is a file, but a folder is to be written here")
     make_folder(folder)
-    if all(name.endswith(PARTIAL) for name in os.listdir(folder)):
+    if all(name.endswith(PARTIAL) or name in _LITTER for name in os.listdir(folder)):
         ignore(folder)
+
+
+def prepare(path: Path, signature: Signature) -> None:
+    """Refuse a foreign file at `path`. If its folder is still to be made, keep that out of git."""
+    refuse_foreign(path, signature)
+    if not exists(path.parent):
+        make_ignored_folder(path.parent)
 
 
 def ignore(folder: Path) -> None:

@@ -113,6 +113,11 @@ class Trees:
         )
         return cls(outcome, cpc)
 
+    def require_columns(self, count: int) -> None:
+        """Raise a ValueError unless the trees were fitted on that many columns."""
+        if count != (known := self.outcome.num_features()):
+            raise ValueError(f"it names {count} inputs for trees that take {known}")
+
     def log_odds(self, x: Floats) -> Floats:
         """Return the log odds of Poor for each row."""
         return np.asarray(self.outcome.inplace_predict(x, predict_type="margin"), float)

@@ -26,6 +26,7 @@ def values(folder, rows, name):
     [
         ("Outcome", "0 1 1", "Good Poor Poor", ""),
         ("Outcome", "1 1.0 1", "- - -", "holds only 1"),
+        ("Outcome", "1 1 9", "- - -", "holds only 1"),
         ("Outcome", "1 2 3 5", "- - - -", "coding is not known"),
         ("Outcome", "1 2 1", "- - -", "coding is not known"),
         ("Outcome", "0 1 4 6", "- - - -", "coding is not known"),
@@ -44,6 +45,8 @@ def values(folder, rows, name):
         ("NSE", "0 1 1 0 9", "0 1 1 0 -", "'9' in row 6"),
         ("NSE", "14 33 80 -9 -1", "14 33 80 - -", "code for unknown"),
         ("NSE", "1 6 4 1 9 6 4", "1 6 4 1 - 6 4", "code for unknown"),  # the steps of a scale
+        ("NSE", "0 1 8 1 0 88 -7", "0 1 - 1 0 - -", "code for unknown"),
+        ("NSE", "10 15 20 88", "10 15 20 88", ""),
         ("NSE", "2 9 5 1", "2 9 5 1", ""),
         ("NSE", "12 99 150", "12 99 150", ""),
         ("NSE", "1800 999 64", "1800 999 64", ""),

@@ -4,6 +4,7 @@ import csv
 import re
 from dataclasses import replace
 
+import edfio
 import mne
 import numpy as np
 import pytest
@@ -108,6 +109,12 @@ def test_signal_that_is_no_eeg_does_not_hide_the_eeg_before_it(model, tmp_path):
     )
 
 
+@pytest.mark.parametrize(("hour", "seconds"), [(61, 10), (60 + 1 / 6, 60), (60 + 1 / 6, 280)])
+def test_a_brief_quiet_end_does_not_hide_the_normal_eeg_before_it(model, tmp_path, hour, seconds):
+    by_hour = {30: eeg(BURSTS), 60: eeg(NORMAL, 600), hour: eeg(Pattern.SUPPRESSED, seconds)}
+    assert "is continuous" in model.predict(*patient(tmp_path, POOR, by_hour)).verdict_reason
+
+
 def test_little_is_measured_and_nothing_for_the_challenge(model, tmp_path, monkeypatch):
     seconds, analyse = [], latest_eeg.analyse_hour
     monkeypatch.setattr(
@@ -117,7 +124,7 @@ def test_little_is_measured_and_nothing_for_the_challenge(model, tmp_path, monke
     output = team_code.run_challenge_models(model, *where, 0)
     assert seconds == []
     assert model.predict(*where).output == output
-    assert seconds == [300]
+    assert seconds == [300, 300]
 
 
 def test_a_model_without_eeg_is_held_against_it_too(tmp_path):
@@ -128,9 +135,10 @@ def test_a_model_without_eeg_is_held_against_it_too(tmp_path):
     assert model.predict(*patient(tmp_path / "b", GOOD, {30: eeg(BURSTS)})).verdict == "uncertain"
 
 
-@pytest.mark.parametrize(("age", "verdict"), [(0, "uncertain"), (17.9, "uncertain"), (18, "poor")])
-def test_a_child(model, age, verdict):
-    assert model.predict_raw({30: raw(eeg(BURSTS))}, POOR | {"age": age}).verdict == verdict
+@pytest.mark.parametrize("age", [0, 17.9, "6 months", "3 wk", "<1", "< 18 years", "Infant", 18])
+def test_a_child(model, age):
+    said = model.predict_raw({30: raw(eeg(BURSTS))}, POOR | {"age": age})
+    assert said.verdict == "poor" if age == 18 else "is under 18" in said.verdict_reason
 
 
 @pytest.mark.parametrize(("gain", "is_far"), [(0.02, True), (0.5, False), (2, False), (8, True)])
@@ -148,6 +156,17 @@ def test_a_narrow_filter(model, tmp_path, band):
         assert "no verdict, as the EEG of hour 30 has been through a" in said.verdict_reason
 
 
+@pytest.mark.parametrize(("note", "is_narrow"), [("HP:100mHz LP:1kHz", False), ("HP:5Hz", True)])
+def test_the_filters_in_an_edf_header(note, is_narrow, model, tmp_path):
+    signals = zip(eeg(BURSTS), ELECTRODES, strict=True)
+    options = {"physical_dimension": "uV", "prefiltering": note}
+    edf = edfio.Edf([edfio.EdfSignal(row, RATE, label=name, **options) for row, name in signals])
+    edf.write(tmp_path / "a.edf")
+    times = {"rosc": "2024-03-01T00:00", "start": "2024-03-02T06:00"}
+    neuroprog.import_edf(tmp_path, "p", tmp_path / "a.edf", predictors=POOR, **times)
+    assert model.predict(tmp_path, "p").verdict == ("uncertain" if is_narrow else "poor")
+
+
 def test_a_break_of_unknown_length_costs_only_the_horizons_after_it(model, tmp_path):
     joined = mne.concatenate_raws([raw(eeg(BURSTS)), raw(eeg(BURSTS, seed=8))], verbose="error")
     joined.set_meas_date(24 * 3600 - 60).save(tmp_path / "a_raw.fif", verbose="error")
@@ -159,6 +178,7 @@ def test_a_break_of_unknown_length_costs_only_the_horizons_after_it(model, tmp_p
 
 def test_a_simulated_model_judges_no_real_patient_until_it_is_calibrated(model, tmp_path):
     data = told_cohort(tmp_path / "made-up", 1, "Simulated: True\n")
+    write_patient(data, "the only real one", poor=False)
     toy = neuroprog.train(data, tmp_path / "toy", model.recipe)
     recordings, real = {30: raw(eeg(BURSTS))}, told_cohort(tmp_path / "real", 2)
     assert "only on simulated patients" in toy.predict_raw(recordings, POOR).verdict_reason

@@ -63,7 +63,7 @@ class Blocks(Backbone[BlocksSettings]):
     stored_fillers: Floats | None = None
 
     def fit(self, train: Sequence[Course], validation: Sequence[Course], run: Run) -> None:
-        self.adopt_feature_names(tuple(block_inputs(self.predictors)))
+        self._select(tuple(block_inputs(self.predictors)))
         rng = np.random.default_rng(run.seed)
         rows = self._training_rows(train, rng)
         # Given the hour, the regression would take late blocks for Poor, whatever the weights.
@@ -122,6 +122,10 @@ class Blocks(Backbone[BlocksSettings]):
         return self.margins.supports is not None
 
     def adopt_feature_names(self, saved: tuple[str, ...]) -> None:
+        self._select(saved)
+        self.trees.require_columns(len(saved))
+
+    def _select(self, saved: tuple[str, ...]) -> None:
         computed = block_inputs(self.predictors)
         places_of(saved, list(computed))  # an unknown name fails now, not in a prediction
         self.feature_names, self.bases = saved, [computed[name] for name in saved]

@@ -73,7 +73,7 @@ class Qeeg(Backbone[QeegSettings]):
     linear: RankModel
 
     def fit(self, train: Sequence[Course], validation: Sequence[Course], run: Run) -> None:
-        self.adopt_feature_names(self._computed_names)
+        self._select(self._computed_names)
         rng = np.random.default_rng(run.seed)
         rows, offset = _training_rows(train, self.predictors, self.settings.cuts, rng)
         rows = replace(rows, x=self._without_hospital_clues(rows.x, rng))
@@ -122,6 +122,12 @@ class Qeeg(Backbone[QeegSettings]):
         self.trees, self.linear = Trees.load(folder), RankModel.load(folder)
 
     def adopt_feature_names(self, saved: tuple[str, ...]) -> None:
+        self._select(saved)
+        self.trees.require_columns(int(self._in_trees.sum()))
+        if len(saved) != len(self.linear.coefficients):
+            raise ValueError("it does not name each input of the regression")
+
+    def _select(self, saved: tuple[str, ...]) -> None:
         computed = (*INPUTS, *map(Input, further_features(self.predictors)))
         self.inputs = [computed[place] for place in places_of(saved, self._computed_names)]
         self.feature_names = saved
