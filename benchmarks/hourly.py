@@ -1,9 +1,8 @@
 """Whether the false poor stay within the aim if people look at the page every hour.
 
-The limits are set on four looks. A look at any other hour can start a verdict too.
+A look at any hour can start a verdict, not only one at the four horizons.
 """
 
-import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,22 +21,17 @@ from neuroprog.runtime.terminal import print_table
 from neuroprog.training.run import Run
 
 TRAINED_ON, NEW, POOR_FOLLOWED = 200, 400, 40
-# The last judges by the latest hours alone, so its probability moves most from hour to hour.
-RECIPES = ("stft3d:quick", "qeeg:quick", "psd_resnet:quick")
-HEADER = ("", "Recipe", "Limit", "False poor, four looks", "False poor, hourly", "Poor found")
+# The first judges by the latest hours alone, so its probability moves most from hour to hour.
+RECIPES = ("psd_resnet:quick", "qeeg:quick", "stft3d:quick")
+HEADER = ("Recipe", "Limit", "False poor, four looks", "False poor, hourly", "Poor found")
 
 
-def run(folder: Path, cohorts: tuple[str, ...] = ("easy", "hard")) -> None:
-    rows = []
-    for name in cohorts:
-        parts = folder / name / "train", folder / name / "new"
-        for seed, (data, size) in enumerate(zip(parts, (TRAINED_ON, NEW), strict=True), 1):
-            options = {"seconds": 30, "every": 1, "rate": 100}
-            neuroprog.simulate_cohort(data, size, seed, hard=name == "hard", **options)
-        train, new = map(read_cohort, parts)
-        for recipe in RECIPES:
-            rows += [(name, recipe, *row) for row in _rows(recipe, train, new, folder / name)]
-        shutil.rmtree(folder / name)  # each takes some gigabytes
+def run(folder: Path) -> None:
+    parts = folder / "train", folder / "new"
+    for seed, (data, size) in enumerate(zip(parts, (TRAINED_ON, NEW), strict=True), 1):
+        neuroprog.simulate_cohort(data, size, seed, seconds=30, every=1, rate=100)
+    train, new = map(read_cohort, parts)
+    rows = [(name, *row) for name in RECIPES for row in _rows(name, train, new, folder / "cache")]
     print_table(HEADER, rows, "Simulated patients with EEG in every hour")
 
 

@@ -18,7 +18,7 @@ from neuroprog.data.cohort import Patient, hospital_names
 from neuroprog.data.hours import HORIZONS
 from neuroprog.encoding.cohort import EncodedCohort
 from neuroprog.fitting.answers import Answers
-from neuroprog.fitting.scores import MemberScores
+from neuroprog.fitting.scores import EVERY_HOUR, MemberScores
 from neuroprog.fitting.splits import Split, committee_splits, hold_out
 from neuroprog.fitting.verdict_limits import HeldOut, fit_verdict_rule, least_auroc
 from neuroprog.prognosis.blend import Blend
@@ -187,9 +187,24 @@ class Learned:
         doubted |= not_poor & (probability > EVEN_ODDS)
         probability[no_eeg] = np.nan  # such a patient gets no verdict, and so no false one
         hospitals = np.array(hospital_names(cohort.patients), str)[held]
-        return HeldOut(
-            cohort.poor[held], hospitals, probability, ~np.isnan(from_eeg[held])
-        ), doubted
+        by_eeg, highest = ~np.isnan(from_eeg[held]), self._highest_hourly[held]
+        return HeldOut(cohort.poor[held], hospitals, probability, by_eeg, highest), doubted
+
+    @cached_property
+    def _highest_hourly(self) -> Floats:
+        """Each Good patient's highest probability at an hour that allows poor; NaN for others."""
+        highest = np.full(len(self.cohort.patients), np.nan)
+        if not self.members:
+            return highest
+        hourly = expit(self.blend(self.to_blend([each.hourly() for each in self.scores])))
+        for row in np.flatnonzero(~self.cohort.poor):
+            patient = self.cohort.patients[row]
+            evidence = [self.cohort.encoded[member.place][patient.id] for member in self.members]
+            for at in np.argsort(-hourly[row])[: np.count_nonzero(~np.isnan(hourly[row]))]:
+                if not any(doubts_at(EVERY_HOUR[at], patient, self.members, evidence, None)):
+                    highest[row] = hourly[row, at]
+                    break
+        return highest
 
     def _verdict_rule(self, settings: VerdictSettings, held_out: HeldOut) -> VerdictRule:
         """Fit the verdict's limits on the held-out patients.

@@ -7,7 +7,7 @@ import numpy as np
 
 from neuroprog.backbones.course import Course
 from neuroprog.data.cohort import Patient
-from neuroprog.data.hours import HORIZONS
+from neuroprog.data.hours import HORIZONS, LAST_HORIZON
 from neuroprog.prognosis.decision import deciding_vote
 from neuroprog.prognosis.member import Member
 from neuroprog.runtime.arrays import Floats, Mask
@@ -15,8 +15,9 @@ from neuroprog.runtime.errors import NeuroprogError
 from neuroprog.runtime.messages import warn
 from neuroprog.runtime.terminal import progress
 
-# By patient: at each horizon, a value for each field of `MemberScores`.
+# By patient, and then by each hour of `EVERY_HOUR`: the log odds, the deciding vote and its hour.
 ByPatient = dict[str, list[list[float]]]
+EVERY_HOUR = range(1, LAST_HORIZON + 1)
 NO_SCORE = [np.nan] * 3
 
 
@@ -26,37 +27,49 @@ class MemberScores(NamedTuple):
     log_odds: Floats
     deciding: Floats  # the log odds of the vote that makes the majority
     hours: Floats  # when the EEG behind the score ends
+    every_hour: Floats  # those three as (patients, EVERY_HOUR, 3)
 
     @classmethod
     def of(cls, scores: ByPatient, patients: Sequence[Patient]) -> "MemberScores":
-        rows = [scores.get(patient.id, [NO_SCORE] * len(HORIZONS)) for patient in patients]
-        table = np.reshape(rows, (len(patients), len(HORIZONS), len(NO_SCORE)))
-        return cls(*table.transpose(2, 0, 1))
+        rows = [scores.get(patient.id, [NO_SCORE] * len(EVERY_HOUR)) for patient in patients]
+        table = np.reshape(rows, (len(patients), len(EVERY_HOUR), len(NO_SCORE)))
+        log_odds, deciding, hours = table[:, np.isin(EVERY_HOUR, HORIZONS)].transpose(2, 0, 1)
+        return cls(log_odds, deciding, hours, table)
+
+    def hourly(self) -> "MemberScores":
+        """Return the scores with a column for every hour, in place of one for each horizon."""
+        log_odds, deciding, hours = self.every_hour.transpose(2, 0, 1)
+        return MemberScores(log_odds, deciding, hours, self.every_hour)
 
     def only(self, patients: Mask) -> "MemberScores":
         return MemberScores(*(values[patients] for values in self))
 
 
 def score_courses(member: Member, courses: Sequence[Course]) -> ByPatient | None:
-    """Return the member's scores for these patients, or None if it fails on most of them."""
+    """Return the member's scores for these patients, or None if it fails on most of them.
+
+    People look at a patient every hour, and any look can give a false poor. So the Good are scored
+    at every hour, and the Poor only at the four horizons.
+    """
     courses = [course for course in courses if course.hours]
     scores, failed = {}, 0
     with progress("Predicting held-out patients", len(courses)) as advance:
         for course in courses:
-            estimates, failures = member.predict(course, HORIZONS)
+            looks = HORIZONS if course.poor else EVERY_HOUR
+            estimates, failures = member.predict(course, looks)
             failed += bool(failures) and not any(estimates)
             for failure in failures:
                 warn(f"patient {course.patient}: {failure}")
-            scores[course.patient] = [
-                [
+            by_hour = {
+                at: [
                     float(estimate.log_odds),
                     float(deciding_vote(np.array(estimate.ballots()))),
-                    float(member.latest_hour(course, horizon)),
+                    float(member.latest_hour(course, at)),
                 ]
+                for estimate, at in zip(estimates, looks, strict=True)
                 if estimate
-                else NO_SCORE
-                for estimate, horizon in zip(estimates, HORIZONS, strict=True)
-            ]
+            }
+            scores[course.patient] = [by_hour.get(at, NO_SCORE) for at in EVERY_HOUR]
             advance()
     return None if 2 * failed > len(courses) else scores
 

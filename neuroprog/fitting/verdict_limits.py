@@ -1,7 +1,7 @@
 """The fitting of the verdict's limits, by conformal prediction on held-out patients.
 
-A patient may get a verdict at any horizon, so each counts with their worst probability of Poor: the
-highest for a Good patient, and the lowest for a Poor one.
+A patient may get a verdict at any look, so each counts with their worst probability of Poor: a Good
+patient's highest at any hour, and a Poor one's lowest at the four horizons.
 
 Limits alone would let a model that has learned nothing give its allowance of verdicts at random. So
 it gets limits only where its held-out AUROC is clearly above chance.
@@ -34,6 +34,7 @@ class HeldOut:
     hospitals: NDArray[np.str_]
     probability: Floats  # (patients, horizons); NaN where the signal is no EEG
     from_eeg: Mask  # (patients, horizons); False where the fallback answered
+    highest_hourly: Floats | float = np.nan  # of each Good patient, at any hour without a doubt
 
 
 def fit_verdict_rule(
@@ -120,7 +121,7 @@ def _highest_of_good(held_out: HeldOut) -> Floats:
     """Return each Good patient's highest probability from EEG, and NaN for the other patients."""
     # The fallback never says poor, so its probabilities cannot be a false poor.
     of_good = np.where(held_out.from_eeg & ~held_out.poor[:, None], held_out.probability, np.nan)
-    return np.asarray(np.fmax.reduce(of_good, axis=1))
+    return np.asarray(np.fmax(np.fmax.reduce(of_good, axis=1), held_out.highest_hourly))
 
 
 def _lowest_of_poor(held_out: HeldOut) -> Floats:

@@ -141,7 +141,7 @@ def test_pooled_limits_hold_their_rates_exactly_at_the_same_hospital():
     for _ in range(400):
         both = hospitals(rng, [500])
         both.from_eeg[:] = True
-        held = HeldOut(*(values[:250] for values in vars(both).values()))
+        held = HeldOut(*(values[:250] for values in list(vars(both).values())[:4]))
         good_below, poor_above = limits(held, pool_hospitals=True)
         new, poor = both.probability[250:], both.poor[250:]
         rates.append([ever(new > poor_above, ~poor), ever(new < good_below, poor)])

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 from zlib import crc32
 
 import numpy as np
@@ -158,6 +159,19 @@ def test_every_way_to_predict_lets_the_verdict_stand(study, tmp_path):
     assert neuroprog.predict(study / "model", study / "new", tmp_path)["stands"] == alone
     last = neuroprog.evaluate(study / "new", tmp_path / "all", study / "model").predictions[-1]
     assert last.verdict.tolist() == ["uncertain", "poor", "uncertain"]
+
+
+@pytest.mark.parametrize(("hour", "counts"), [(15, True), (2, False)])
+def test_the_limit_for_poor_covers_every_hour_that_can_give_it(hour, counts, study, tmp_path):
+    """Three Good patients look Poor for one hour, which no horizon ends with."""
+    data = shutil.copytree(study / "data", tmp_path / "data")
+    for name in ("a", "b", "c"):
+        write_scripted(data, name, False, {hour: 6, hour + 4: -1, 60: -1}, bursts=[hour])
+    model = neuroprog.train(data, tmp_path / "model", "scripted", {"verdict.confidence": 0})
+    write_scripted(tmp_path / "new", "as high", False, {15: 6}, bursts=[15])
+    assert model.predict(tmp_path / "new", "as high", 16).verdict == (
+        "uncertain" if counts else "poor"
+    )
 
 
 def test_the_challenges_script_predicts_once_and_gives_the_same(study):
