@@ -75,7 +75,7 @@ def test_a_killed_table_goes_on_and_leaves_nothing_behind(data, tmp_path, cleane
         with pytest.raises(KeyboardInterrupt):
             neuroprog.extract_features(data, tmp_path / "out/table.csv")
     assert len(neuroprog.extract_features(data, tmp_path / "out/table.csv")) == len(cleaned) == 12
-    assert [path.name for path in (tmp_path / "out").iterdir()] == ["table.csv"]
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {".gitignore", "table.csv"}
 
 
 def test_both_feature_systems_clean_an_hour_once(data, tmp_path, cleaned):
