@@ -26,7 +26,7 @@ _AGE_FROM = re.compile(r"(?:>=|≥)\s*(89|90)|(89|90)\s*(?:\+|(?:or|and) (?:olde
 _AGE_OVER = re.compile(r"(?:>|over|above|older than)\s*(?:89|90)")
 _AGE_UNDER = re.compile(r"(?:<|under|below|younger than)\s*(1[0-8]|[1-9])")
 _AGE_OF_A_BABY = re.compile(r"([\d.,]+)\s*(mo|mth|month|wk|week|day)s?\.?(?: old)?")
-_IN_A_YEAR = {"mo": 12, "mt": 12, "wk": 52, "we": 52, "da": 365}
+_IN_A_YEAR = {"mo": 12, "mth": 12, "month": 12, "wk": 52, "week": 52, "day": 365}
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def parse_predictor(text: str) -> float:
 
 
 def _parse_age(text: str) -> float:
-    """Return the age in years. A pooled one, such as "90+" or "<18", gives its nearest value.
+    """Return the age in years. An open range gives its end: "90+" is 90, and "<18" is 17.
 
     A child's age must not go missing for its spelling, since it rules out a verdict.
     """
@@ -92,7 +92,7 @@ def _parse_age(text: str) -> float:
     if found := _AGE_UNDER.fullmatch(text.lower()):
         return float(found[1]) - 1
     if found := _AGE_OF_A_BABY.fullmatch(text.lower()):
-        return round(parse_number(found[1], 0, 1000) / _IN_A_YEAR[found[2][:2]], 2)
+        return round(parse_number(found[1], 0, 1000) / _IN_A_YEAR[found[2]], 2)
     if text.lower() in {"infant", "neonate", "newborn"}:
         return 0.0
     return 90.0 if _AGE_OVER.fullmatch(text.lower()) else parse_number(text, 0, 120)

@@ -18,8 +18,7 @@ from filelock import FileLock, Timeout
 from neuroprog.data.hours import HOUR_S
 from neuroprog.data.samples import MATLAB_INT16
 from neuroprog.runtime.arrays import Floats
-from neuroprog.runtime.errors import FileError
-from neuroprog.runtime.files import PARTIAL, exists, is_folder, replacing, write_text
+from neuroprog.runtime.files import PARTIAL, exists, replacing, write_text
 from neuroprog.runtime.ownership import GITIGNORE, make_ignored_folder
 
 _STAGE = re.compile(rf"\.[0-9a-f]{{12}}{re.escape(PARTIAL)}")
@@ -110,8 +109,6 @@ def staging_folder(data: Path) -> Iterator[Path]:
 
     The folders that killed runs have left are deleted too. A living run holds a lock on its own.
     """
-    if exists(data) and not is_folder(data):
-        raise FileError(data, "is a file, but a folder is to be written here")
     created = [folder for folder in (data, *data.parents) if not exists(folder)]
     stage = data / f".{uuid.uuid4().hex[:12]}{PARTIAL}"
     try:

@@ -129,7 +129,7 @@ def cross_validate(
         backbones = [part.build() for recipe in chosen for part in recipe.eeg_recipes]
         if not on_cluster():  # a cluster's machines may have a GPU that this one lacks
             announce_device(backbones, training=True)
-        patients, left_out, _ = training_patients(data, eeg=bool(backbones))
+        patients, left_out, digests = training_patients(data, eeg=bool(backbones))
         require_predictors([name for recipe in chosen for name in recipe.predictors], patients)
         splits = _splits(Path(data), patients, folds, by_hospital, seed)
         require_few_fits(len(set(map(learning_key, runs))) * len(splits))
@@ -141,7 +141,7 @@ def cross_validate(
             plan = [
                 fold
                 for recipe in runs
-                for fold in folds_of(recipe, splits, folder, keep_models=keep_models)
+                for fold in folds_of(recipe, splits, folder, digests, keep_models=keep_models)
             ]
             outputs = run_folds(plan, patients)
             retried(write_csv)(folder / PREDICTIONS, COLUMNS, _rows(outputs))

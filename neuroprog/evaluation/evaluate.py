@@ -73,26 +73,26 @@ def collect_predictions(
     `strict`, what would make the scores unfair only gets a warning.
     """
     patients, root = patients_with_outcome(labels), Path(outputs)
-    folders: dict[int | None, Path] = {horizon: root / f"{horizon}h" for horizon in HORIZONS}
+    folders = {horizon: root / f"{horizon}h" for horizon in HORIZONS}
     left_out = {NO_OUTCOME: len(find_patients(labels)[0]) - len(patients)}
     study = Study(patients, left_out, "output files, scored against the outcomes")
     if model is not None:
-        study = _predict(Path(model), Path(labels), study, root)
+        study = _predict(Path(model), Path(labels), study, root, folders)
     elif not strict or any(own_text_file(root / patient.id) for patient in patients):
         folders = {}
-    folders = {at: path for at, path in folders.items() if is_folder(path)} or {None: root}
-    study = fairly_scored(study, root, list(folders.values()), strict=strict)
-    found = (read_predictions(list(study.patients), path, at) for at, path in folders.items())
+    there: dict[int | None, Path] = {at: path for at, path in folders.items() if is_folder(path)}
+    there = there or {None: root}
+    study = fairly_scored(study, root, list(there.values()), strict=strict)
+    found = (read_predictions(list(study.patients), path, at) for at, path in there.items())
     return [replace(each, study=study) for each in found]
 
 
-def _predict(model: Path, data: Path, study: Study, root: Path) -> Study:
+def _predict(model: Path, data: Path, study: Study, root: Path, folders: dict[int, Path]) -> Study:
     """Write a model's output files and verdicts, and return the study with the model's details."""
     from neuroprog.prognosis.model_folder import read_manifest  # scoring alone needs no model
     from neuroprog.prognosis.predict import predict_horizons
 
     manifest, patient_ids = read_manifest(model), [patient.id for patient in study.patients]
-    folders = {horizon: root / f"{horizon}h" for horizon in HORIZONS}
     prognoses = predict_horizons(model, data, patient_ids, root, folders)
     parts = [
         parts_of(by_horizon[-1], reads_eeg=bool(manifest.members))

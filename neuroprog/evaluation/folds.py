@@ -6,7 +6,7 @@ patients. Its outputs are kept under `folds/` in the results folder, and a later
 
 import json
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property
@@ -27,7 +27,7 @@ from neuroprog.fitting.fit import learn
 from neuroprog.fitting.splits import Split
 from neuroprog.prognosis.model import Model
 from neuroprog.prognosis.model_folder import MANIFEST, UNFINISHED, save_model
-from neuroprog.prognosis.recognition import digests_of
+from neuroprog.prognosis.recognition import Digests
 from neuroprog.prognosis.verdict import Bounds
 from neuroprog.recipes.recipe import Recipe
 from neuroprog.runtime.faults import (
@@ -68,6 +68,7 @@ class Fold:
     held: list[Patient]
     results: Path
     keeps_model: bool = False
+    digests: Sequence[Digests] = ()  # of the training patients, if the model is kept
     encoded: Sequence[EncodedCohort] = ()
 
     @cached_property
@@ -125,14 +126,20 @@ class Fold:
 
 
 def folds_of(
-    recipe: Recipe, splits: list[Split], results: Path, *, keep_models: bool = False
+    recipe: Recipe,
+    splits: list[Split],
+    results: Path,
+    digests: Mapping[str, Digests],
+    *,
+    keep_models: bool = False,
 ) -> list[Fold]:
     """Return a `Fold` of the recipe for each split of the patients, numbered from 1."""
     code = code_of(recipe, run_fit)
-    return [
-        Fold(recipe, code, number, train, held, results, keep_models)
-        for number, (train, held) in enumerate(splits, 1)
-    ]
+    folds = []
+    for number, (train, held) in enumerate(splits, 1):
+        seen = [digests[patient.id] for patient in train] if keep_models else []
+        folds.append(Fold(recipe, code, number, train, held, results, keep_models, seen))
+    return folds
 
 
 def learning_key(recipe: Recipe) -> str:
@@ -195,7 +202,7 @@ def run_fit(folds: list[Fold]) -> list[FoldOutputs]:
             answers.append(_answers(model, fold))
             CurveLog(fold.folder).finish(model.members)
             if fold.keeps_model:
-                provenance = model.provenance.having_seen(map(digests_of, fold.train))
+                provenance = model.provenance.having_seen(fold.digests)
                 save_model(replace(model, provenance=provenance), fold.folder)
                 shutil.rmtree(fold.folder / UNFINISHED, ignore_errors=True)
             if not run.tolerance.touched:

@@ -15,7 +15,7 @@ COPY = "they share signal with another patient"
 class Selection(NamedTuple):
     patients: list[Patient]
     left_out: dict[str, int]  # how many others there are, by the reason
-    digests: list[Digests]  # of each patient
+    digests: dict[str, Digests]  # of each patient, by id
 
 
 def training_patients(data: PathLike, *, eeg: bool, trained_on: Digests = frozenset()) -> Selection:
@@ -50,7 +50,7 @@ def training_patients(data: PathLike, *, eeg: bool, trained_on: Digests = frozen
         warn(f"{data}: leaving out {counted(len(copies), 'patient')}, as {COPY}: {pairs}")
         left_out[COPY] = len(copies)
     kept = [patient for patient in known if patient.id in digests and patient.id not in copies]
-    return Selection(kept, left_out, [digests[patient.id] for patient in kept])
+    return Selection(kept, left_out, {patient.id: digests[patient.id] for patient in kept})
 
 
 def _require_most_readable(data: PathLike, unreadable: int, total: int, noun: str) -> None:

@@ -148,7 +148,8 @@ def _fit_and_save(
         else:
             fitted = learn(recipe, patients, encoded, run).model(recipe)
         trained = not source or fitted.provenance.adaptations[-1].kind == "fine-tuned"
-        fitted = replace(fitted, provenance=fitted.provenance.having_seen(digests, trained=trained))
+        provenance = fitted.provenance.having_seen(digests.values(), trained=trained)
+        fitted = replace(fitted, provenance=provenance)
         save_model(fitted, folder)
         curves.finish(fitted.members)
         delete_cache(folder)

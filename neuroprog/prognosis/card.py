@@ -41,7 +41,7 @@ def write_card(model: Model, folder: Path, version: str, weights: str) -> None:
 
 
 def copy_card(model: Model, source: Path, folder: Path) -> None:
-    """Copy a card with its owner's additions, and add if the model now gives no verdict."""
+    """Copy a card with its owner's additions. An outdated model gets a line that says so."""
     content = read_bytes(source / CARD)
     if model.verdict_rule.withheld == OUTDATED and OUTDATED.encode() not in content:
         content += f"\n**There is no verdict any more, because {OUTDATED}.**\n".encode()

@@ -1,4 +1,4 @@
-"""Where a model comes from: whom it has seen, how it scored, and how it was adapted since."""
+"""Where a model comes from: the patients it was fitted on, its scores and its adaptations."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -70,12 +70,12 @@ class Provenance(Settings):
 
     def has_seen(self, digests: Iterable[str]) -> bool:
         """Whether the model was trained or calibrated on the patient who has these digests."""
-        return bool(self._seen) and not self._seen.isdisjoint(digests)
+        return not self._seen.isdisjoint(digests)
 
     def having_seen(
         self, patients: Iterable[Iterable[str]], *, trained: bool = True
     ) -> "Provenance":
-        """Return it with the digests of further patients, who were `trained` or calibrated on."""
+        """Return a copy that also knows these patients' digests, as trained or calibrated on."""
         new = {digest for digests in patients for digest in digests}
         if trained:
             return replace(self, digests=tuple(sorted(new.union(self.digests))))

@@ -37,7 +37,7 @@ class TimeAxis:
     @classmethod
     def around(cls, hours: Sequence[Hour], *, from_rosc: bool) -> "TimeAxis":
         """Return the axis that covers the hours' EEG, rounded out to whole hours unless short."""
-        start, end = hours[0].windows[0].start, hours[-1].windows[-1].end
+        start, end = hours[0].windows[0].start, hours[-1].end
         if end - start >= SHORT_UNDER_S:
             start, end = hours[0].start, hours[-1].start + HOUR_S
         return cls(start, end, from_rosc)
@@ -157,7 +157,7 @@ def _stretches(analyses: dict[Hour, HourAnalysis], axis: TimeAxis) -> list[Stret
                 for each in analysis.windows
             ]
         else:
-            start, end = hour.windows[0].start, hour.windows[-1].end
+            start, end = hour.windows[0].start, hour.end
             read_s = sum(each.seconds for each in analysis.windows)
             stretches.append(Stretch(start, end, read_s, by_name(analysis.features)))
     return stretches

@@ -179,7 +179,7 @@ def _probability(axes: Axes, by_hour: Sequence["Prognosis"]) -> None:
 def _verdicts(
     axes: Axes, by_hour: Sequence["Prognosis"], rule: VerdictRule, marked: Sequence[int]
 ) -> None:
-    """Shade the probabilities that mean good and poor, and mark the verdicts at those hours."""
+    """Shade the ranges that mean good and poor, and show the verdict at each `marked` hour."""
     edges = np.arange(len(by_hour) + 1)
     limits = [(None, None) if each.doubts else rule.limits(each.basis) for each in by_hour]
     good_below, poor_above = np.array(limits, float).T

@@ -74,7 +74,10 @@ def make_ignored_folder(folder: Path) -> None:
 
 
 def prepare(path: Path, signature: Signature) -> None:
-    """Refuse a foreign file at `path`. If its folder is still to be made, keep that out of git."""
+    """Get ready to write a file: raise a FileError if that would replace one of the user's.
+
+    If the file's folder does not exist, it is created with a `.gitignore`.
+    """
     refuse_foreign(path, signature)
     if not exists(path.parent):
         make_ignored_folder(path.parent)

@@ -182,7 +182,7 @@ from neuroprog.evaluation.folds import folds_of
 from neuroprog.recipes.recipe import load_recipe
 for name in ("stft3d", "qeeg"):
     recipe = load_recipe(name)
-    print(encoding_name(recipe.build()), folds_of(recipe, [([], [])], Path())[0].key)
+    print(encoding_name(recipe.build()), folds_of(recipe, [([], [])], Path(), {})[0].key)
 """
 
 
