@@ -6,9 +6,9 @@ from pathlib import Path
 
 from neuroprog.data.cohort import find_patients, read_patient
 from neuroprog.data.hours import LAST_HORIZON
-from neuroprog.data.outputs import Output
-from neuroprog.prognosis.outputs_folder import Origin, Subject, writing_outputs
-from neuroprog.prognosis.recognition import seen_before
+from neuroprog.data.outputs import Output, format_output
+from neuroprog.prognosis.outputs_folder import Entry, Origin, writing_outputs
+from neuroprog.prognosis.recognition import digests_of, seen_before
 from neuroprog.prognosis.verdict_table import remove_verdicts
 from neuroprog.runtime.faults import fault_policy
 from neuroprog.runtime.messages import inform, report, warn
@@ -19,7 +19,7 @@ def run_model(model: str, data: str, outputs: str, verbose: int) -> None:
     """Write a prediction into `outputs` for each patient in `data`, with the folder `model`."""
     # These are slow, so they come after the arguments are checked.
     import team_code
-    from neuroprog.prognosis.predict import subject_of
+    from neuroprog.prognosis.predict import entry_for
 
     with fault_policy("go_on"):  # the organisers give no second try
         patient_ids, problems = find_patients(data)
@@ -32,15 +32,16 @@ def run_model(model: str, data: str, outputs: str, verbose: int) -> None:
     ):
         for patient_id in patient_ids:
             output = Output(*team_code.run_challenge_models(models, data, patient_id, verbose))
-            subject = Subject()
+            entry = Entry(patient_id, origin, format_output(patient_id, output))
             if hasattr(models, "provenance"):  # team_code.py may load anything
                 with fault_policy("go_on"):
-                    subject = subject_of(models, read_patient(data, patient_id))
-            if subject.seen:
+                    digests = digests_of(read_patient(data, patient_id))
+                entry = entry_for(models, patient_id, output, origin, digests)
+            if entry.seen:
                 seen.append(patient_id)
             if folder.would_change(patient_id, output) and remove_verdicts(folder.path):
                 warn(f"{outputs}: removed verdicts.csv, which was about the earlier outputs")
-            folder.write(patient_id, output, origin, subject)
+            folder.write(entry, output)
             advance()
     folder.warn_if_mixed()
     if seen:

@@ -19,8 +19,9 @@ from benchmarks.verdicts import Toy, toy_cohort
 from neuroprog.data.cohort import Patient, read_cohort
 from neuroprog.data.hours import HORIZONS
 from neuroprog.encoding.evidence import Evidence
-from neuroprog.fitting.fit import learn
-from neuroprog.fitting.scores import MemberScores, score_courses
+from neuroprog.pipeline.fit import learn
+from neuroprog.pipeline.scores import MemberScores, score_courses
+from neuroprog.prognosis.judging import judge
 from neuroprog.prognosis.member import Member
 from neuroprog.recipes.recipe import Overrides, load_recipe
 from neuroprog.runtime.arrays import Floats
@@ -97,7 +98,7 @@ def error_rates(draws: int, later: int) -> tuple[Floats, Floats]:
 
 def _extremes(member: Member, cohort: dict[Patient, Evidence]) -> tuple[Floats, Floats]:
     """Return the highest probability of each Good patient, and the lowest of each Poor one."""
-    by_patient = score_courses(member, [evidence.course for evidence in cohort.values()])
+    by_patient = score_courses(member, [evidence.course for evidence in cohort.values()], [])
     scores = MemberScores.of(by_patient or {}, list(cohort))
     probability = expit(member.calibration(scores.log_odds, scores.hours)).round(3)
     poor = np.array([patient.poor for patient in cohort])
@@ -123,7 +124,7 @@ def label(folder: Path) -> None:
 
 
 def _label_scores(model: neuroprog.Model, patients: Sequence[Patient]) -> list[float]:
-    looks = [model.predict_patient(patient, HORIZONS) for patient in patients]
+    looks = [judge(model, patient, HORIZONS).prognoses for patient in patients]
     poor = np.array([patient.poor for patient in patients])
     labels = np.array([[each.poor for each in own] for own in looks])
     with_eeg = np.array([own[-1].basis == "eeg" for own in looks])

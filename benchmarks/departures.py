@@ -22,10 +22,6 @@ STFT3D_FORMS: dict[str, tuple[str, Changes]] = {
     "Without the hour's cosines": ("stft3d:quick", {"network.hour_cosines": 0}),
     "Without filled gaps": ("stft3d:quick", {"volume.fill_gaps": False}),
     "Without matched ends": ("stft3d:quick", {"volume.match_ends": False}),
-    "With both masks": (
-        "stft3d:quick",
-        {"network.masked_norm": True, "network.masked_pooling": True},
-    ),
 }
 
 # The networks have their real width and depth. Only the schedule, the batch and the length of a

@@ -13,6 +13,7 @@ from benchmarks.records import RATES, USUAL_RATE, load_with_scipy, write_hour
 from neuroprog.data.eeg import find_eeg
 from neuroprog.data.hours import Hour
 from neuroprog.data.record import read_header
+from neuroprog.encoding.hours import Encoder
 from neuroprog.recipes.recipe import load_recipe
 from neuroprog.runtime.parallel import SCHEDULER_VARIABLE, run_jobs
 
@@ -33,7 +34,7 @@ def on_workers(folder: Path) -> None:
     """Each worker times its own job, so the scheduler's part is left out."""
     from distributed import LocalCluster
 
-    jobs = [(load_recipe("stft3d").build().encoder(), write_hour(folder))] * 2
+    jobs = [(Encoder.of(load_recipe("stft3d").build()).encode, write_hour(folder))] * 2
 
     plain = dict(os.environ)  # Dask sets its variables in this process too
 
@@ -52,7 +53,7 @@ def on_workers(folder: Path) -> None:
 
 
 def _ours(header: Path) -> Cost:
-    return _timed_job((load_recipe("stft3d").build().encoder(), header))
+    return _timed_job((Encoder.of(load_recipe("stft3d").build()).encode, header))
 
 
 def _timed_job(job: tuple[Callable[[Hour], object], Path]) -> Cost:

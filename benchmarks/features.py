@@ -12,7 +12,7 @@ from neuroprog.cleaning.trace import LOW_PASS_HZ, RATE
 from neuroprog.data.cohort import read_patient
 from neuroprog.data.eeg import find_eeg
 from neuroprog.data.electrodes import ELECTRODES
-from neuroprog.encoding.hours import encode_patient
+from neuroprog.encoding.evidence import encode_patient
 from neuroprog.qeeg.hour import analyse_hour
 from neuroprog.recipes.recipe import load_recipe
 

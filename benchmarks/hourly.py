@@ -13,8 +13,9 @@ from benchmarks.verdicts import share
 from neuroprog.data.cohort import Patient, read_cohort
 from neuroprog.data.hours import HORIZONS, LAST_HORIZON
 from neuroprog.data.outputs import DECIMALS
-from neuroprog.encoding.cohort import encode_cohort
-from neuroprog.fitting.fit import learn
+from neuroprog.encoding.evidence import encode_cohort
+from neuroprog.pipeline.fit import learn
+from neuroprog.prognosis.judging import judge
 from neuroprog.recipes.recipe import load_recipe
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.terminal import print_table
@@ -57,6 +58,6 @@ def _while_poor(model: neuroprog.Model, patients: list[Patient]) -> Floats:
     """
     only_poor = replace(model.verdict_rule, good_below=None, clinical_good_below=None)  # faster
     model, hours = replace(model, verdict_rule=only_poor), range(LAST_HORIZON + 1)
-    by_hour = (model.predict_patient(patient, hours) for patient in patients)
+    by_hour = (judge(model, patient, hours).prognoses for patient in patients)
     values = [[look.probability * (look.verdict == "poor") for look in looks] for looks in by_hour]
     return np.round(values, DECIMALS)

@@ -10,7 +10,7 @@ from benchmarks.measure import Cost, alone, compare, in_turns, timed
 from benchmarks.records import write_cohort, write_hour
 from benchmarks.systems import CHANGES
 from neuroprog.data.cohort import read_cohort
-from neuroprog.encoding.hours import encode_patient
+from neuroprog.encoding.evidence import encode_patient
 from neuroprog.recipes.recipe import load_recipe
 
 HOURS = 2  # the time grows in step with them

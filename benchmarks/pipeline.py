@@ -11,7 +11,7 @@ import neuroprog
 from benchmarks.measure import Cost, alone, compare, in_turns, timed, typical
 from benchmarks.records import load_with_scipy, write_cohort, write_hour
 from neuroprog.data.cohort import read_cohort
-from neuroprog.encoding.cohort import encode_cohort
+from neuroprog.encoding.evidence import encode_cohort
 from neuroprog.recipes.recipe import load_recipe
 
 FURTHER_PATIENTS = 15

@@ -28,14 +28,14 @@ def _parts() -> tuple[Any, Any, Any]:
 def _ours() -> Cost:
     from neuroprog.training.batches import Batch
     from neuroprog.training.device import choose_device
-    from neuroprog.training.learner import Learner
+    from neuroprog.training.stepper import Stepper
 
     device = choose_device()
     print(f"Our step runs on {device.kind} in {device.dtype}")
     backbone, poor, cpc = _parts()
-    learner = Learner(backbone.build(), backbone.settings.training, device)
+    stepper = Stepper(backbone.build(), backbone.settings.training, device)
     batch = Batch(device.empty_batch(len(poor), SHAPE).normal_(), poor, cpc).to(device)
-    return timed(lambda: learner.step(batch, 5e-4), REPEATS, warm_ups=1)
+    return timed(lambda: stepper.step(batch, 5e-4), REPEATS, warm_ups=1)
 
 
 def _baseline() -> Cost:

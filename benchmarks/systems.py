@@ -10,8 +10,7 @@ from benchmarks.records import write_cohort, write_hour
 from neuroprog.backbones.course import Course
 from neuroprog.backbones.registry import backbone_names
 from neuroprog.data.cohort import read_cohort
-from neuroprog.encoding.cohort import encode_cohort
-from neuroprog.encoding.hours import encode_patient
+from neuroprog.encoding.evidence import encode_cohort, encode_patient
 from neuroprog.recipes.recipe import Recipe, load_recipe
 from neuroprog.runtime.terminal import print_table
 from neuroprog.training.run import Run
@@ -58,7 +57,7 @@ def _recipe(name: str) -> Recipe:
 def _encode(name: str, data: Path, cache: Path) -> tuple[float, float]:
     backbone, patients = _recipe(name).build(), read_cohort(data)
     seconds = timed(lambda: encode_cohort(patients, [backbone], cache)).seconds
-    return seconds / HOURS, sum(path.stat().st_size for path in cache.rglob("*.npz")) / HOURS
+    return seconds / HOURS, sum(path.stat().st_size for path in cache.rglob("*.zip")) / HOURS
 
 
 def _fit_and_predict(name: str, data: Path, cache: Path) -> tuple[Cost, int, float]:
@@ -86,12 +85,12 @@ def _step(backbone: Any, course: Course, patients: int) -> tuple[Cost, int]:
     """Return a step's cost, with the loading of its batch, and the steps of a whole training."""
     # These import torch, which would count towards the feature systems' memory.
     from neuroprog.training.batches import Example, stream_batches
-    from neuroprog.training.learner import Learner
     from neuroprog.training.loop import planned_steps
+    from neuroprog.training.stepper import Stepper
 
     settings, device = backbone.settings.training, backbone.device
     examples = [Example(draw, True, 5) for draw in backbone.draws(course)]
-    learner = Learner(backbone.build(), settings, device)
+    learner = Stepper(backbone.build(), settings, device)
     batches = stream_batches(examples, settings.batch_size, 0, 0, device)
     cost = timed(lambda: learner.step(next(batches).to(device), 1e-4), 3, warm_ups=1)
     batches.close()

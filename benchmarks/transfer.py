@@ -10,8 +10,9 @@ import neuroprog
 from benchmarks.verdicts import toy_cohort, toy_recipe
 from neuroprog.data.cohort import read_cohort
 from neuroprog.data.hours import HORIZONS
-from neuroprog.fitting.adapt import Source, adapt
-from neuroprog.fitting.fit import learn
+from neuroprog.pipeline.adapt import StartingModel, adapt
+from neuroprog.pipeline.fit import learn
+from neuroprog.prognosis.judging import evidence_for, judge
 from neuroprog.recipes.recipe import load_recipe
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.terminal import print_table
@@ -45,10 +46,12 @@ def false_poor_at_a_high_hospital(draws: int, later: int) -> Floats:
         source = learn(recipe, list(train), encoded, Run(0)).model(recipe)
         local, new = (toy_cohort(n, "F", AUROCS, rng, TOO_HIGH_BY) for n in (CALIBRATED_ON, later))
         encoded = [{patient.id: evidence for patient, evidence in local.items()}]
-        calibrated = adapt(Source(source, "", "", False), recipe, list(local), encoded, Run(0))
+        calibrated = adapt(
+            StartingModel(source, "", "", False), recipe, list(local), encoded, Run(0)
+        )
         good = [patient for patient in new if not patient.poor]
         for model in (source, calibrated):
-            looks = (model.predict_encoded(each, [new[each]], HORIZONS) for each in good)
+            looks = (judge(model, each, HORIZONS, [new[each]]).prognoses for each in good)
             shares.append(np.mean([any(it.verdict == "poor" for it in own) for own in looks]))
     return np.reshape(shares, (draws, 2))
 
@@ -92,7 +95,10 @@ def _scores(model: neuroprog.Model, data: Path, cache: Path) -> list[float]:
     A last value is 1 if the model can say poor at all, and otherwise 0.
     """
     patients = read_cohort(data)
-    looks = [model.predict_patient(patient, HORIZONS, cache) for patient in patients]
+    looks = [
+        judge(model, patient, HORIZONS, evidence_for(model, patient, 72, cache)).prognoses
+        for patient in patients
+    ]
     poor = np.array([patient.poor for patient in patients])
     probability = np.array([own[-1].probability for own in looks])
     verdicts = np.array([[each.verdict for each in own] for own in looks])

@@ -14,15 +14,15 @@ from neuroprog.data.clinical import Clinical
 from neuroprog.data.cohort import Patient, read_cohort
 from neuroprog.data.eeg import Eeg
 from neuroprog.data.hours import HORIZONS
-from neuroprog.encoding.cohort import encode_cohort
-from neuroprog.encoding.evidence import Evidence
-from neuroprog.encoding.hours import HourInMemory
+from neuroprog.encoding.evidence import Evidence, encode_cohort
+from neuroprog.encoding.hours import Encoded
 from neuroprog.evaluation.summary import share_interval
 from neuroprog.evaluation.usefulness import VERDICT_SCORES, verdict_shares
-from neuroprog.fitting.fit import learn
-from neuroprog.fitting.verdict_limits import HeldOut, fit_verdict_rule
+from neuroprog.pipeline.fit import learn
+from neuroprog.pipeline.verdict_limits import HeldOut, fit_verdict_rule
 from neuroprog.prognosis import calibration
 from neuroprog.prognosis.calibration import fit_calibration
+from neuroprog.prognosis.judging import judge
 from neuroprog.prognosis.member import Member
 from neuroprog.recipes.recipe import Recipe, load_recipe
 from neuroprog.recipes.settings import VerdictSettings
@@ -110,8 +110,10 @@ def _toy_draw(aurocs: tuple[float, float], seed: int) -> list[list[float]]:
         ):
             encoded = [{patient.id: evidence for patient, evidence in train.items()}]
             model = learn(recipe, list(train), encoded, Run(seed)).model(recipe)
-        model = replace(model, verdict_rule=replace(model.verdict_rule, stands=stands))
-        prognoses = (model.predict_encoded(each, [new[each]], HORIZONS) for each in new)
+        model = replace(
+            model, verdict_rule=replace(model.verdict_rule, stands_from=HORIZONS if stands else ())
+        )
+        prognoses = (judge(model, each, HORIZONS, [new[each]]).prognoses for each in new)
         verdicts = np.array([[look.verdict for look in looks] for looks in prognoses])
         errors = (verdicts[~poor] == "poor").any(axis=1), (verdicts[poor] == "good").any(axis=1)
         found = verdicts[poor, -1] == "poor", verdicts[:, -1] != "uncertain"
@@ -128,7 +130,7 @@ def toy_cohort(
 ) -> dict[Patient, Evidence]:
     """Draw patients with a score at each horizon. Half of its noise is the patient's own."""
     separations = np.sqrt(2) * ndtri(np.linspace(*aurocs, len(HORIZONS)))
-    hours = tuple(HourInMemory(neuroprog.Hour(at - 1, ()), {}) for at in HORIZONS)
+    hours = tuple(Encoded(neuroprog.Hour(at - 1, ()), {}) for at in HORIZONS)
     screenings = {at - 1: Screening(read=60, accepted=60) for at in HORIZONS}
     cohort = {}
     for number in range(size):

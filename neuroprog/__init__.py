@@ -12,7 +12,11 @@ Examples
 
 import lazy_loader
 
+from neuroprog.runtime.code import read_sources
+
 __version__ = "0.3.0"
 
 # `__init__.pyi` lists the names. Each is imported on first use, so `--help` needs no torch.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+read_sources()  # before any of them can be edited

@@ -9,8 +9,7 @@ import typer
 from typer import Argument, Option
 
 import neuroprog
-from neuroprog.runtime.errors import NeuroprogError
-from neuroprog.runtime.faults import OnFault
+from neuroprog.runtime.errors import NeuroprogError, OnFault
 from neuroprog.runtime.machine import DEFAULT_RECIPE
 from neuroprog.runtime.messages import counted, inform, printable, quoted
 from neuroprog.runtime.terminal import INTERRUPTED, command, print_table

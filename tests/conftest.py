@@ -33,7 +33,7 @@ def _own_environment(monkeypatch):
 @pytest.fixture(autouse=True)
 def _blank_learning_curves(monkeypatch):
     """Drawing them takes a third of a tiny training. `small_model` has the real picture."""
-    monkeypatch.setattr("neuroprog.fitting.curves._draw", _write_blank)
+    monkeypatch.setattr("neuroprog.pipeline.curves._draw", _write_blank)
 
 
 def _write_blank(_, path):

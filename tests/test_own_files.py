@@ -90,7 +90,7 @@ def test_a_replaced_model_is_kept_unless_the_new_one_is_the_same(
 
 @pytest.mark.parametrize("command", ["train", "cv"])
 def test_a_finished_run_leaves_no_eeg_and_says_so_last(command, small_cohort, tmp_path, cli):
-    (old := tmp_path / "cache/stft3d-0123456789abcdef/0001/005.npz").parent.mkdir(parents=True)
+    (old := tmp_path / "cache/stft3d-0123456789abcdef/0001/005.zip").parent.mkdir(parents=True)
     old.touch()
     options = ["--recipe=stft3d:quick", *(f"--set={key}={it}" for key, it in TINY_STFT3D.items())]
     said = cli(command, small_cohort, tmp_path, *options, *["--folds=2"] * (command == "cv"))[2]
@@ -102,7 +102,7 @@ def test_a_finished_run_leaves_no_eeg_and_says_so_last(command, small_cohort, tm
 def test_a_named_cache_is_kept_and_private(place, small_cohort, tmp_path, monkeypatch):
     monkeypatch.setenv("NEUROPROG_CACHE", str(tmp_path / place))
     neuroprog.train(small_cohort, tmp_path / "model", "stft3d:quick", TINY_STFT3D)
-    entries = list((tmp_path / place).rglob("*.npz"))
+    entries = list((tmp_path / place).rglob("*.zip"))
     assert len(entries) == 16
     assert {entry.parents[1].stat().st_mode & 0o077 for entry in entries} == {0}
 

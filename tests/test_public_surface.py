@@ -32,8 +32,9 @@ class Constant(neuroprog.Backbone):
     def load(self, folder): ...
 
 
-@pytest.mark.parametrize("method", ["follow", "predict_cuts"])
-def test_a_users_override_is_called(method, small_cohort, tmp_path):
+def test_a_users_override_is_called(small_cohort, tmp_path):
+    method = "predict_cuts"
+
     def override(self, *arguments):
         return [neuroprog.Estimate(0.0, warnings=(method,))] * len(arguments[-1])
 

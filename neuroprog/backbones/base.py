@@ -3,16 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from neuroprog.backbones.course import Course, EncodedHour, Encoding
 from neuroprog.data.clinical import CPC_CLASSES
 from neuroprog.data.hours import Hour
-from neuroprog.runtime.arrays import Floats
-from neuroprog.runtime.messages import each_message_once
-from neuroprog.runtime.settings import Settings, Table, to_table
+from neuroprog.runtime.settings import Settings
 from neuroprog.training.run import Run
 
 MAIN_REASONS = 8  # how many reasons an estimate keeps
@@ -96,7 +93,7 @@ class Backbone(ABC, Generic[BackboneSettings]):
         A frozen dataclass derived from `Settings`.
     encode_function : function, optional
         Takes the recipe's `[encoding]` settings and an hour, and stands in for an `encode` method.
-        Workers start sooner with it, if its module does not import torch.
+        Its hours stay in the cache when other settings or methods change.
     encoding_version : int
         Increase it when `encode` gives other values, so that an older model opens with a warning.
         The cache notices an edit to the code by itself.
@@ -110,6 +107,8 @@ class Backbone(ABC, Generic[BackboneSettings]):
     reads_voltage : bool
         Whether its answer depends on the EEG's size. If so, which is the default, it gives no
         verdict of poor on an EEG whose gain is in doubt.
+    cost : float
+        The rough PFLOP of training on I-CARE, by which an ensemble divides its time.
     """
 
     settings_type: ClassVar[type[Settings]] = Settings
@@ -119,8 +118,7 @@ class Backbone(ABC, Generic[BackboneSettings]):
     predictors: tuple[str, ...] = ()
     reads_whole_hours: ClassVar[bool] = False
     reads_voltage: ClassVar[bool] = True
-    # Whether `fit`, unless it stops early, uses its validation patients only for learning curves.
-    draws_curves: ClassVar[bool] = False
+    cost: ClassVar[float] = 1
 
     def __init__(self, settings: BackboneSettings) -> None:
         self.settings = settings
@@ -128,7 +126,9 @@ class Backbone(ABC, Generic[BackboneSettings]):
 
     def encode(self, hour: Hour) -> Encoding | None:
         """Encode an hour as NumPy arrays by name, or return None if it is unusable."""
-        return self._bound_encode_function()(hour)
+        if (function := type(self).encode_function) is None:
+            raise NotImplementedError(f"{type(self).__name__} needs an `encode` method")
+        return function(getattr(self.settings, "encoding", self.settings), hour)
 
     @abstractmethod
     def fit(self, train: Sequence[Course], validation: Sequence[Course], run: Run) -> None:
@@ -149,17 +149,6 @@ class Backbone(ABC, Generic[BackboneSettings]):
     def load(self, folder: Path) -> None:
         """Read what `save` has written."""
 
-    def encoder(self) -> Callable[[Hour], Encoding | None]:
-        """Return `encode` in the form that is sent to workers."""
-        is_overridden = type(self).encode is not Backbone.encode
-        return self.encode if is_overridden else self._bound_encode_function()
-
-    def _bound_encode_function(self) -> Callable[[Hour], Encoding | None]:
-        """Return `encode_function` with the encoding settings as its first argument."""
-        if (function := type(self).encode_function) is None:
-            raise NotImplementedError(f"{type(self).__name__} needs an `encode` method")
-        return partial(function, getattr(self.settings, "encoding", self.settings))
-
     def adopt_feature_names(self, saved: tuple[str, ...]) -> None:
         """Check, after `load`, the `feature_names` that the model was trained on.
 
@@ -169,68 +158,21 @@ class Backbone(ABC, Generic[BackboneSettings]):
         if saved != tuple(self.feature_names):
             raise ValueError("its feature names are not those that this neuroprog computes")
 
-    def speakers(self, committee: Sequence[Self]) -> Sequence[Self]:
-        """Return the backbones whose mean estimate is that of a committee: by default, all."""
-        return committee
-
-    def follow(self, course: Course, horizons: Sequence[int]) -> list[Estimate | None]:
-        """Return the estimate at each horizon, or None where the course has no hour before it."""
-        cuts = [course.cut(horizon) for horizon in horizons]
-        distinct = {len(cut.hours): cut for cut in cuts}
-        estimates = self.predict_cuts([cut for cut in distinct.values() if cut.hours])
-        by_length = dict(zip(filter(None, distinct), estimates, strict=True))
-        return [by_length.get(len(cut.hours)) for cut in cuts]
-
     def predict_cuts(self, cuts: Sequence[Course]) -> list[Estimate | None]:
-        """Return `predict` of several cuts of one course. Override it to share their work."""
+        """Return `predict` of one course at several horizons. Override it to share their work."""
         return [self.predict(cut) for cut in cuts]
-
-    def predict_subsets(self, subsets: Sequence[Course]) -> list[Estimate | None]:
-        """Return `predict` for each of several subsets of one course's hours."""
-        return [self.predict(subset) for subset in subsets]
-
-    def pooled_features(self, course: Course) -> Floats | None:
-        """Return what a network makes of the course before its last layers; None without one."""
-        return None
 
     def hours_used(self, course: Course) -> Sequence[EncodedHour]:
         """Return the hours on which the estimate rests. A verdict needs these to be EEG."""
         return course.hours
 
-    def encoding_settings(self) -> Table:
-        """Return the settings that `encode` depends on: the `[encoding]` table, or else all."""
-        return to_table(getattr(self.settings, "encoding", self.settings))
-
-    def pretrained_networks(self) -> tuple[str, ...]:
-        """Return the names of the timm weights that must be fetched before training."""
-        return ()
-
-    def announce_device(self, *, training: bool) -> None:
-        """Tell the user on which device the backbone's networks run, if it has any."""
-        return
-
     def holds_patients(self) -> bool:
         """Whether what it saves has single patients' values, so that it must not be exported."""
-        return False
-
-    def start_from(self, trained: Self) -> bool:
-        """Let `fit` go on from what a trained backbone has learned, and return whether it can."""
         return False
 
     def stops_early(self) -> bool:
         """Whether `fit` needs validation patients, who are then taken from its training ones."""
         return False
 
-    def cost(self) -> float:
-        """Return the rough PFLOP of training on I-CARE, by which an ensemble divides its time."""
-        return 1
-
 
 AnyBackbone = Backbone[Any]
-
-
-def announce_device(backbones: Iterable[AnyBackbone], *, training: bool) -> None:
-    """Say which device is used, once for the whole ensemble."""
-    with each_message_once():
-        for backbone in backbones:
-            backbone.announce_device(training=training)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from neuroprog.backbones.base import AnyBackbone
+from neuroprog.runtime.code import read_sources
 
 Kind = TypeVar("Kind", bound=type[AnyBackbone])
 
@@ -39,6 +40,7 @@ def register_backbone(name: str) -> Callable[[Kind], Kind]:
     """
 
     def register(kind: Kind) -> Kind:
+        read_sources()  # as they were when the class was defined
         _BACKBONES[name.lower()] = kind
         return kind
 

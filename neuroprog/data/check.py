@@ -14,7 +14,7 @@ from neuroprog.data.electrodes import ELECTRODES
 from neuroprog.data.hours import HORIZONS, HOUR_S, Window
 from neuroprog.data.record import Record, read_header, wrong_checksums
 from neuroprog.data.silence import why_empty, wrong_scale
-from neuroprog.runtime.arguments import plain_arguments
+from neuroprog.runtime.arguments import public
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.files import PathLike
 from neuroprog.runtime.messages import Problem, counted, listed, printable
@@ -55,7 +55,7 @@ class DataCheck:
     @property
     def faults(self) -> tuple[Problem, ...]:
         """The problems that cause data to be lost or possibly misread; the rest are notes."""
-        return tuple(problem for problem in self.problems if problem.fault)
+        return tuple(problem for problem in self.problems if problem.is_loss)
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class _Findings:
     problems: tuple[Problem, ...]
 
 
-@plain_arguments
+@public
 def check_data(data: PathLike, *, checksums: bool = False) -> DataCheck:
     """Survey a data folder from its headers, file sizes and a few seconds of each record.
 
@@ -136,7 +136,7 @@ def print_check(result: DataCheck) -> None:
         print_table(("Channel", "Records"), result.missing_channels.items(), "Missing channels")
     print()
     for problem in result.problems:
-        print(printable(f"{'Fault' if problem.fault else 'Note'}: {problem}"))
+        print(printable(f"{'Fault' if problem.is_loss else 'Note'}: {problem}"))
     print(f"{counted(len(result.faults), 'fault')} found." if result.faults else "No faults found.")
 
 

@@ -7,15 +7,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from neuroprog.data.text import (
-    TRUTH,
-    Fields,
-    name_key,
-    parse_choice,
-    parse_number,
-    parse_truth,
-    same_name,
-)
+from neuroprog.data.fields import TRUTH, Fields, name_key, parse_choice, parse_number, parse_truth
+from neuroprog.data.text import same_name
 from neuroprog.runtime.messages import quoted
 
 CPC_CLASSES = 5
@@ -54,7 +47,7 @@ class Clinical:
         key = name_key(name)
         return next((value for label, value in self.further if name_key(label) == key), math.nan)
 
-    def predictor_fault(self, name: str) -> str | None:
+    def predictor_flaw(self, name: str) -> str | None:
         """Return why the non-standard line `name` is unreadable; None if it is fine or absent."""
         key = name_key(name)
         return next((cause for label, cause in self.unreadable if name_key(label) == key), None)
@@ -138,7 +131,7 @@ def parser_of(name: str) -> Callable[[str], Any]:
 def parse_patient_file(fields: Fields, patient_id: str) -> PatientFile:
     """Return the hospital, clinical values and outcome in a patient file's lines.
 
-    A wrong value is taken as missing, and its cause is added to `fields.faults`. A missing outcome
+    A wrong value is taken as missing, and its cause is added to `fields.flaws`. A missing outcome
     is inferred from the CPC; if the two contradict each other, both are dropped. Raises ValueError
     if the text has none of the standard lines.
     """
@@ -149,12 +142,12 @@ def parse_patient_file(fields: Fields, patient_id: str) -> PatientFile:
         key: fields.get(name, parse) for name, (key, parse) in CLINICAL_FIELDS.items()
     }
     values["further"], values["unreadable"] = _further_predictors(fields)
-    flaws_before = len(fields.faults)
+    flaws_before = len(fields.flaws)
     poor, cpc = fields.get("Outcome", parse_outcome), fields.get("CPC", _parse_cpc)
-    if cpc is not None and poor is None and len(fields.faults) == flaws_before:
+    if cpc is not None and poor is None and len(fields.flaws) == flaws_before:
         poor = cpc >= FIRST_POOR_CPC
     elif cpc is not None and poor is not None and poor != (cpc >= FIRST_POOR_CPC):
-        fields.faults.append(f"Outcome: {outcome_name(poor)} contradicts CPC {cpc}")
+        fields.flaws.append(f"Outcome: {outcome_name(poor)} contradicts CPC {cpc}")
         poor = cpc = None
     return PatientFile(fields.get("Hospital", str), Clinical(**values), poor, cpc)
 
@@ -164,25 +157,25 @@ def _further_predictors(
 ) -> tuple[tuple[tuple[str, float], ...], tuple[tuple[str, str], ...]]:
     """Return the non-standard lines as (name, number) pairs and, if unreadable, (name, cause).
 
-    A line that holds no number may be just a note, so it is kept out of `fields.faults`.
+    A line that holds no number may be just a note, so it is kept out of `fields.flaws`.
     """
     numbers, unreadable = [], []
     for key, name in fields.names.items():
         if key and key not in _STANDARD_KEYS:
-            flaws_before = len(fields.faults)
+            flaws_before = len(fields.flaws)
             if (value := fields.get(name, parse_predictor)) is not None:
                 numbers.append((name, value))
-            elif len(fields.faults) > flaws_before:
-                unreadable.append((name, fields.faults.pop()))
+            elif len(fields.flaws) > flaws_before:
+                unreadable.append((name, fields.flaws.pop()))
     return tuple(numbers), tuple(unreadable)
 
 
 def check_patient_id(fields: Fields, patient_id: str) -> None:
-    """Add a cause to `fields.faults` if the `Patient` line names another patient."""
+    """Add a cause to `fields.flaws` if the `Patient` line names another patient."""
     named = fields.get("Patient", str)
     # Spreadsheets drop leading zeros.
     if named and same_name(named).lstrip("0") != same_name(patient_id).lstrip("0"):
-        fields.faults.append(f"Patient: {quoted(named)} is not the folder's name")
+        fields.flaws.append(f"Patient: {quoted(named)} is not the folder's name")
 
 
 def outcome_name(poor: bool) -> str:

@@ -1,16 +1,19 @@
 """Finding and reading the patients of a data folder."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from neuroprog.data.clinical import CLINICAL_FIELDS, Clinical, PatientFile, parse_patient_file
 from neuroprog.data.eeg import Eeg, find_eeg
+from neuroprog.data.fields import Fields
 from neuroprog.data.hours import HOUR_S, Hour
-from neuroprog.data.text import Fields, read_text, same_name
+from neuroprog.data.text import read_text, same_name
 from neuroprog.runtime.errors import FileError
-from neuroprog.runtime.faults import lost, raise_if_fault, raise_unless_tolerated
-from neuroprog.runtime.files import PathLike, exists, is_folder, names_in
+from neuroprog.runtime.faults import attempt
+from neuroprog.runtime.files import PathLike, exists, is_folder, names_in, read_with
 from neuroprog.runtime.messages import Problem, listed, quoted, report
 from neuroprog.runtime.terminal import progress
 
@@ -66,19 +69,8 @@ def read_patient(data: PathLike, patient_id: str, *, eeg: bool = True) -> Patien
     """
     folder = Path(data).absolute() / patient_id
     path = folder / f"{patient_id}.txt"
-    content, problem, readable = PatientFile(), None, True
-    try:
-        path = own_text_file(folder) or path
-        fields = Fields(read_text(path))
-        content = parse_patient_file(fields, patient_id)
-        notes = [f"{'; '.join(fields.faults)}; ignoring that"] if fields.faults else []
-        if absent := [name for name in CLINICAL_FIELDS if name not in fields]:
-            notes.append(f"has no line for {listed(absent, 6)}; taken as missing")
-        if notes:
-            problem = Problem(path, "; ".join(notes), fault=bool(fields.faults))
-    except (FileError, ValueError, OSError, MemoryError) as error:
-        problem = lost(path, error, "all its values are taken as missing")
-        readable = False
+    read = attempt(partial(_read_patient_file, path), path, "all its values are taken as missing")
+    path, content, problem = (path, PatientFile(), read) if isinstance(read, Problem) else read
     return Patient(
         id=patient_id,
         path=path,
@@ -87,9 +79,20 @@ def read_patient(data: PathLike, patient_id: str, *, eeg: bool = True) -> Patien
         poor=content.poor,
         cpc=content.cpc,
         eeg=find_eeg(folder) if eeg else Eeg(),
-        readable=readable,
+        readable=not isinstance(read, Problem),
         file_problem=problem,
     )
+
+
+def _read_patient_file(path: Path) -> tuple[Path, PatientFile, Problem | None]:
+    """Return a patient file's path as it is spelled on disk, its content, and what is wrong."""
+    path = own_text_file(path.parent) or path
+    fields = Fields(read_text(path))
+    content = read_with(path, partial(parse_patient_file, fields, path.parent.name))
+    notes = [f"{'; '.join(fields.flaws)}; ignoring that"] if fields.flaws else []
+    if absent := [name for name in CLINICAL_FIELDS if name not in fields]:
+        notes.append(f"has no line for {listed(absent, 6)}; taken as missing")
+    return path, content, Problem(path, "; ".join(notes), bool(fields.flaws)) if notes else None
 
 
 def require_patient(data: PathLike, patient_id: str) -> None:
@@ -139,7 +142,7 @@ def find_patients(data: PathLike) -> tuple[list[str], list[Problem]]:
     for folder in (root / name for name in _names(root)):
         if _may_be_patient(folder):
             patient_ids.append(folder.name)
-        elif problem := _why_no_patient(folder):
+        elif problem := attempt(partial(_why_no_patient, folder), folder, "the folder is skipped"):
             problems.append(problem)
     if not patient_ids:
         raise FileError(root, _why_no_patients(root))
@@ -158,21 +161,15 @@ def _may_be_patient(folder: Path) -> bool:
     The latter counts, so that no patient vanishes from the outputs, unless its name ends like a
     file's.
     """
-    try:
-        return is_folder(folder) and bool(own_text_file(folder))
-    except OSError as error:
-        raise_unless_tolerated(error)
-        return not folder.suffix[1:].isalpha()
+    found = attempt(lambda: is_folder(folder) and bool(own_text_file(folder)), folder, "")
+    return not folder.suffix[1:].isalpha() if isinstance(found, Problem) else found
 
 
 def _why_no_patient(folder: Path) -> Problem | None:
     """Return why a folder is skipped, or None if nothing suggests that it is a patient's."""
-    try:
-        names = names_in(folder) if is_folder(folder) else []
-        if names and not os.access(folder, os.X_OK):
-            return Problem(folder, "permission denied; the folder is skipped")
-    except OSError as error:
-        return lost(folder, error, "the folder is skipped")
+    names = read_with(folder, lambda: names_in(folder)) if is_folder(folder) else []
+    if names and not os.access(folder, os.X_OK):
+        raise FileError(folder, "permission denied")
     if any(name.lower().endswith((".hea", ".mat")) for name in names):
         return Problem(folder / f"{folder.name}.txt", "is absent; the folder is skipped")
     return None
@@ -192,11 +189,9 @@ def own_text_file(folder: Path) -> Path | None:
 
 def _names(folder: Path) -> list[str]:
     """Return the names in a folder, or none if it cannot be listed. A machine fault is raised."""
-    try:
-        return names_in(folder)
-    except (OSError, ValueError) as error:
-        raise_if_fault(error)
-        return []
+    with suppress(FileError):
+        return read_with(folder, lambda: names_in(folder))
+    return []
 
 
 def _subfolders(folder: Path) -> list[Path]:

@@ -1,6 +1,5 @@
 """Finding the ECG that was recorded beside an EEG. If it is damaged, the EEG is read without it."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,7 +9,7 @@ from typing import Protocol, runtime_checkable
 from neuroprog.data.record import Record, open_record, read_header, scaling_flaw
 from neuroprog.data.source import Source
 from neuroprog.runtime.errors import FileError
-from neuroprog.runtime.faults import raise_if_fault, retried
+from neuroprog.runtime.files import is_file, status_of
 from neuroprog.runtime.messages import Problem, report
 
 MAX_CHANNELS = 5  # I-CARE has no more
@@ -61,7 +60,9 @@ def ecg_identity(eeg: Source) -> list[object]:
     try:
         path = _header_beside(eeg)
         files = [path.with_suffix(end) for end in (path.suffix, ".mat", ".dat")] if path else []
-        return [(file.name, *state) for file in files if (state := _state(file))]
+        return [
+            (file.name, it.st_size, it.st_mtime_ns) for file in files if (it := status_of(file))
+        ]
     except OSError:  # reading will meet the same fault, and apply the fault policy to it
         return ["unreadable ECG"]
 
@@ -97,15 +98,4 @@ def _header_beside(eeg: Source) -> Path | None:
         return None
     header = eeg.header_path
     names = (f"{header.stem[: -len('EEG')]}{kind}{header.suffix}" for kind in ("ECG", "ecg"))
-    return next((path for name in names if _state(path := header.with_name(name))), None)
-
-
-@retried
-def _state(path: Path) -> tuple[int, int] | None:
-    """Return a file's size in bytes and modification time in ns, or None if it is absent."""
-    try:
-        status = os.stat(path)
-    except OSError as error:
-        raise_if_fault(error)
-        return None
-    return status.st_size, status.st_mtime_ns
+    return next((path for name in names if is_file(path := header.with_name(name))), None)

@@ -15,8 +15,8 @@ from neuroprog.data.text import same_name
 from neuroprog.data.voltage import GLIMPSE_S
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import FileError
-from neuroprog.runtime.faults import lost
-from neuroprog.runtime.files import names_in
+from neuroprog.runtime.faults import attempt
+from neuroprog.runtime.files import names_in, read_with
 from neuroprog.runtime.messages import Problem
 
 OVERLAP_TOLERANCE_S = 1  # start times are rounded to the second
@@ -41,10 +41,11 @@ def find_eeg(folder: Path) -> Eeg:
     It reads headers and file sizes. Samples are read only where the channels' names do not settle
     the montage, and then only a few excerpts.
     """
-    try:
-        names = names_in(folder)
-    except OSError as error:
-        return Eeg(problems=(lost(folder, error, "its EEG is skipped"),))
+    names = attempt(
+        lambda: read_with(folder, lambda: names_in(folder)), folder, "its EEG is skipped"
+    )
+    if isinstance(names, Problem):
+        return Eeg(problems=(names,))
     headers = [name for name in names if name.lower().endswith("_eeg.hea")]
     if len(headers) > limits.MAX_RECORDS_PER_PATIENT:
         cause = f"has more EEG records than the limit of {limits.MAX_RECORDS_PER_PATIENT:,}"
@@ -52,11 +53,12 @@ def find_eeg(folder: Path) -> Eeg:
 
     windows: list[Window] = []
     problems: list[Problem] = []
-    for name in headers:
-        try:
-            windows.append(_open_window(folder / name, problems))
-        except (FileError, OSError, MemoryError) as error:
-            problems.append(lost(folder / name, error, "the record is skipped"))
+    for path in (folder / name for name in headers):
+        opened = attempt(partial(_open_window, path, problems), path, "the record is skipped")
+        if isinstance(opened, Problem):
+            problems.append(opened)
+        else:
+            windows.append(opened)
     described = {same_name(name[:-4]) for name in headers}
     described |= {same_name(window.record.signal_path.stem) for window in windows}
     orphans = [
@@ -163,7 +165,7 @@ def one_problem_a_file(problems: list[Problem]) -> tuple[Problem, ...]:
         Problem(
             path,
             "; ".join(problem.cause for problem in found),
-            any(problem.fault for problem in found),
+            any(problem.is_loss for problem in found),
             any(problem.by_machine for problem in found),
         )
         for path, found in by_path.items()

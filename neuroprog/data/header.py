@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from neuroprog.data import limits
+from neuroprog.data.fields import Fields, parse_number
 from neuroprog.data.samples import FLAC_FORMATS
-from neuroprog.data.text import Fields, parse_number
 from neuroprog.runtime.messages import quoted
 
 MAX_LINE_LENGTH = 1000
@@ -130,7 +130,7 @@ def parse_header(text: str) -> Header:
         source=comments.get("Source", str),
         copy=comments.get("Copy", str),
         caution=caution,
-        flaws=(*unnamed, *filter(None, [caution]), *comments.faults),
+        flaws=(*unnamed, *filter(None, [caution]), *comments.flaws),
     )
 
 

@@ -7,7 +7,7 @@ MAX_RATE_HZ = 20_000
 MAX_RECORD_HOURS = 168
 MAX_START_HOURS = 10_000
 MAX_RECORDS_PER_PATIENT = 20_000
-MAX_INFLATED_BYTES = 1 << 30  # of a compressed MATLAB file, which is read whole
+MAX_LOADED_BYTES = 1 << 30  # of a MATLAB file of version 5 to 7, which is read whole
 
 MAX_SHEET_BYTES = 20_000_000
 MAX_UNPACKED_SHEET_BYTES = 100_000_000  # an .xlsx is a zip archive

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from neuroprog.data.clinical import check_patient_id, outcome_name, parse_outcome
 from neuroprog.data.cohort import own_text_file
-from neuroprog.data.text import Fields, parse_number, read_text
+from neuroprog.data.fields import Fields, parse_number
+from neuroprog.data.text import read_text
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.files import is_file, is_folder, write_text
 from neuroprog.runtime.ownership import is_ignored, make_ignored_folder
@@ -77,8 +78,8 @@ def read_output(outputs: Path, patient_id: str) -> Output:
     probability = fields.get("Outcome Probability", partial(parse_number, low=0, high=1))
     # Other entries' regressors stray outside 1 to 5, and the official scorer accepts that.
     cpc = fields.get("CPC", partial(parse_number, low=-100, high=100))
-    if fields.faults:
-        raise FileError(path, "; ".join(fields.faults))
+    if fields.flaws:
+        raise FileError(path, "; ".join(fields.flaws))
     if poor is None or probability is None or cpc is None:
         name = "Outcome" if poor is None else "CPC" if cpc is None else "Outcome Probability"
         raise FileError(path, f"has no value for {name}")

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 from itertools import groupby
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
@@ -20,17 +20,16 @@ from neuroprog.data.samples import (
     Matrix,
     Stored,
     find_matrix,
-    open_inflated,
+    load_matrix,
     read_format,
     read_numbers,
 )
 from neuroprog.data.source import pick_rows
-from neuroprog.data.text import read_text, reading, regular_file_status, same_name
+from neuroprog.data.text import read_text, regular_file_status, same_name
 from neuroprog.data.voltage import microvolts_per
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import FileError
-from neuroprog.runtime.faults import retried
-from neuroprog.runtime.files import exists, fingerprint, names_in
+from neuroprog.runtime.files import as_file_error, exists, fingerprint, names_in, read_with
 from neuroprog.runtime.messages import Problem, listed, quoted
 
 MAX_MICROVOLTS = 1e12  # a scaling that reaches beyond is damage, and would overflow float32
@@ -68,7 +67,7 @@ class Record:
             (self.signal_path.name, self.modified_ns, self.samples, self.checksums),
             (self.sample_format, self.byte_offset, self.rate, self.mains, self.caution),
             (self.scales.tobytes().hex(), self.baselines.tobytes().hex()),
-            *([self.matrix[1:]] if self.matrix else []),
+            self.matrix,
             *((file.path.name, *file[1:]) for file in self.flac_files),
         )
 
@@ -99,33 +98,30 @@ class Record:
                 rows[digital == invalid] = np.nan
         return values
 
-    @retried
     def read_digital(self, first: int, count: int) -> Stored:
         """Return (count, all columns) digital values from sample `first` on, without scaling."""
         if self.flac_files:
-            parts = []
-            for flac in self.flac_files:
-                with reading(flac.path):
-                    parts.append(flac.read(self.sample_format, self.byte_offset, first, count))
-            return np.hstack(parts)
-        with reading(self.signal_path):
-            if self.matrix and (at := self.matrix.compressed_at):
-                inflated = open_inflated(self.signal_path, self.modified_ns, at)
-                return self._read_frames(inflated, first, count)
-            with open(self.signal_path, "rb") as file:
-                return self._read_frames(file, first, count)
-
-    def _read_frames(self, file: BinaryIO, first: int, count: int) -> Stored:
-        channels, matrix, offset = len(self.scales), self.matrix, self.byte_offset
-        if matrix is None:
-            flat = read_format(file, offset, self.sample_format, first * channels, count * channels)
-        elif matrix.rows == channels:
-            flat = read_numbers(file, offset, matrix.dtype, first * channels, count * channels)
-        else:  # saved as (samples, channels), so one channel follows the other
-            starts = range(first, channels * matrix.rows, matrix.rows)
-            flat = np.column_stack(
-                [read_numbers(file, offset, matrix.dtype, at, count) for at in starts]
+            span = self.byte_offset + first, count  # the offset of a FLAC file counts samples
+            return np.hstack(
+                [read_with(it.path, partial(it.read, *span)) for it in self.flac_files]
             )
+        return read_with(self.signal_path, partial(self._read_frames, first, count))
+
+    def _read_frames(self, first: int, count: int) -> Stored:
+        channels, matrix, offset = len(self.scales), self.matrix, self.byte_offset
+        if matrix and matrix.offset is None:
+            whole = load_matrix(self.signal_path, self.modified_ns, matrix.name)
+            return (whole.T if matrix.rows == channels else whole)[first : first + count]
+        span = first * channels, count * channels
+        with open(self.signal_path, "rb") as file:
+            if matrix is None:
+                flat = read_format(file, offset, self.sample_format, *span)
+            elif matrix.rows == channels:
+                flat = read_numbers(file, offset, matrix.dtype, *span)
+            else:  # saved as (samples, channels), so one channel follows the other
+                starts = range(first, channels * matrix.rows, matrix.rows)
+                rows = [read_numbers(file, offset, matrix.dtype, at, count) for at in starts]
+                flat = np.column_stack(rows)
         return flat.reshape(count, channels)
 
 
@@ -160,7 +156,6 @@ def read_header(path: Path) -> Header:
         raise FileError(path, str(error)) from None
 
 
-@retried
 def open_record(path: Path, header: Header) -> tuple[Record, list[Problem]]:
     """Return the record of the header at `path`, and the problems of its signal file.
 
@@ -172,15 +167,15 @@ def open_record(path: Path, header: Header) -> tuple[Record, list[Problem]]:
         )
     signal_path = _find_signal_file(path, header.signal_file)
     matrix, flac_files = None, _open_flac_files(path, header)
-    with reading(signal_path):
+    with as_file_error(signal_path):
         status = regular_file_status(signal_path)
         if flac_files:
             byte_offset = header.byte_offset
-            held = min(file.samples or header.samples or 0 for file in flac_files) - byte_offset
+            held = min(file.samples for file in flac_files) - byte_offset
         else:
             with open(signal_path, "rb", buffering=0) as file:
                 head = file.read(64)
-                matrix = find_matrix(file, len(header.signals))
+                matrix = find_matrix(signal_path, file, len(header.signals))
             if matrix is None:
                 _check_head(signal_path, head)
             byte_offset, held = _extent(header, matrix, status.st_size)
@@ -223,7 +218,7 @@ def _open_flac_files(header_path: Path, header: Header) -> tuple[FlacFile, ...]:
         return ()
     files = []
     for name, signals in groupby(signal.file for signal in header.signals):
-        with reading(path := _find_signal_file(header_path, name)):
+        with as_file_error(path := _find_signal_file(header_path, name)):
             regular_file_status(path)
             files.append(FlacFile.open(path, len(list(signals))))
     return tuple(files)
@@ -243,17 +238,17 @@ def _extent(header: Header, matrix: Matrix | None, size: int) -> tuple[int, int]
         )
         return offset, (size - offset) * 8 // frame_bits
     length = matrix.columns if matrix.rows == channels else matrix.rows
-    if matrix.compressed_at:
-        return matrix.offset, length
+    if matrix.offset is None:
+        return 0, length
     numbers = (size - matrix.offset) // np.dtype(matrix.dtype).itemsize
     held = numbers // channels if matrix.rows == channels else numbers - (channels - 1) * length
     return matrix.offset, min(held, length or held)  # a writer that streams may leave it 0
 
 
 def _is_as_announced(matrix: Matrix, header: Header) -> bool:
-    """Whether the matrix is uncompressed, with the type and orientation that the header implies."""
+    """Whether the matrix lies in the file just as the header says."""
     same_type = np.dtype(matrix.dtype).str == FORMAT_TYPES.get(header.sample_format)
-    return same_type and matrix.rows == len(header.signals) and not matrix.compressed_at
+    return same_type and matrix.rows == len(header.signals) and matrix.offset is not None
 
 
 def _require_counts(record: Record, header: Header) -> None:

@@ -1,14 +1,13 @@
 """Reading any span of the digital samples in a signal file: plain WFDB, FLAC or MATLAB.
 
-The libraries do not serve here. `wfdb.rdrecord` reads samples only through its own header parser,
-which refuses much that ours accepts, so only its FLAC decoder is used. SciPy loads a MATLAB matrix
-only whole, so `find_matrix` locates the samples within the file.
+`wfdb.rdrecord` reads samples only through its own header parser, which refuses much that ours
+accepts. SciPy loads a MATLAB matrix only whole, so those of version 4, which are I-CARE's, are
+located here and read a window at a time.
 """
 
 import io
 import re
 import struct
-import zlib
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
@@ -17,32 +16,21 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from neuroprog.data.limits import MAX_INFLATED_BYTES
+from neuroprog.data.limits import MAX_LOADED_BYTES
+from neuroprog.runtime.files import as_file_error
 
 FLAC_FORMATS = {508: 8, 516: 16, 524: 24}
 FORMAT_BITS = {16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12} | FLAC_FORMATS
 FORMAT_TYPES = {16: "<i2", 32: "<i4", 61: ">i2", 80: "|u1", 160: "<u2"}  # the others are packed
 
+CUT_SHORT = "is cut short, or became shorter while it was being read"
 MATLAB_INT16 = 30  # the type code at the start of a version 4 file
 MAX_VARIABLES = 64  # that are searched in a MATLAB file
 HEAD_BYTES = 256  # enough for a variable's description, which precedes its samples
 
 _VERSION_4_TYPES = dict(enumerate(("f8", "f4", "i4", "i2", "u2", "u1")))
-_VERSION_5_TYPES = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-}
-_MATRIX, _COMPRESSED = 14, 15
-_NUMERIC_CLASSES = range(6, 16)
-_COMPLEX = 0x800
-
+_VERSION_5_CLASSES = re.compile(r"double|single|u?int\d+")
+_FLAC_BITS = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}
 
 Stored = NDArray[Any]
 
@@ -50,13 +38,13 @@ Stored = NDArray[Any]
 def read_numbers(file: BinaryIO, offset: int, dtype: str, first: int, count: int) -> Stored:
     """Return `count` numbers from index `first` on, of an array that begins at byte `offset`.
 
-    Raises EOFError if the file holds fewer.
+    Raises ValueError if the file holds fewer.
     """
     # Not a memory map, which ends the process if the file shrinks or its server goes away.
     numbers = np.empty(count, dtype)
     file.seek(offset + first * numbers.itemsize)
     if file.readinto(numbers.view(np.uint8).data) != numbers.nbytes:  # type: ignore[attr-defined]
-        raise EOFError
+        raise ValueError(CUT_SHORT)
     return numbers
 
 
@@ -95,104 +83,80 @@ class FlacFile(NamedTuple):
     """One signal file of a FLAC record. FLAC allows eight channels, so an EEG needs several."""
 
     path: Path
-    channels: int
-    samples: int  # of each channel; 0 if the encoder did not note it
+    samples: int  # of each channel
+    bits: int
     modified_ns: int
 
     @classmethod
     def open(cls, path: Path, channels: int) -> "FlacFile":
-        """Read a FLAC file's STREAMINFO block. Raise ValueError if it does not fit the header."""
-        with path.open("rb") as file:
-            head = file.read(26)
-        if len(head) < 26 or not head.startswith(b"fLaC"):
-            raise ValueError("is not a FLAC file, though its header says so")
-        # These 64 bits are the rate (20), channels less one (3), bits less one (5) and samples.
-        numbers = int.from_bytes(head[18:])
-        if (held := (numbers >> 41 & 7) + 1) != channels:
-            raise ValueError(f"holds {held} channels, but its header describes {channels}")
-        return cls(path, channels, numbers & (1 << 36) - 1, path.stat().st_mtime_ns)
+        """Describe a FLAC file. Raise ValueError if it does not fit the header."""
+        info = _with_soundfile(path, "is not a FLAC file, though its header says so", "info")
+        if info.channels != channels or info.subtype not in _FLAC_BITS:
+            raise ValueError(f"holds {info.channels} channels, but its header describes {channels}")
+        return cls(path, info.frames, _FLAC_BITS[info.subtype], path.stat().st_mtime_ns)
 
-    def read(self, sample_format: int, offset: int, first: int, count: int) -> Stored:
-        """Return (count, channels) digital values from sample `first`. `offset` is in samples."""
-        # Importing wfdb takes a second, which other records are spared.
-        from soundfile import SoundFileError
-        from wfdb.io._signal import _rd_compressed_file
+    def read(self, first: int, count: int) -> Stored:
+        """Return (count, channels) digital values from sample `first` on."""
+        cause = "is damaged or cut short, so it cannot be decoded"
+        values, _ = _with_soundfile(
+            self.path, cause, "read", start=first, frames=count, dtype="int32", always_2d=True
+        )
+        if len(values) < count:
+            raise ValueError(CUT_SHORT)
+        return np.asarray(values >> 32 - self.bits)
 
-        place = self.path.name, str(self.path.parent), None
-        layout = str(sample_format), offset, self.channels, [1] * self.channels
-        try:
-            flat: Stored = _rd_compressed_file(*place, *layout, first, first + count)
-        except SoundFileError:
-            self.path.read_bytes()  # raises a disk's fault, which the decoder reports as damage
-            raise ValueError("is damaged or cut short, so it cannot be decoded") from None
-        if flat.size < count * self.channels:
-            raise EOFError
-        return flat.reshape(count, self.channels)
+
+def _with_soundfile(path: Path, cause: str, function: str, **options: object) -> Any:
+    import soundfile  # other records do without its native library
+
+    try:
+        return getattr(soundfile, function)(path, **options)
+    except soundfile.SoundFileError:
+        path.read_bytes()  # raises a disk's fault, which the decoder reports as damage
+        raise ValueError(cause) from None
 
 
 class Matrix(NamedTuple):
     """The name, type, shape and position of a numeric matrix in a MATLAB file."""
 
-    name: bytes
+    name: str
     dtype: str
     rows: int
     columns: int
-    offset: int  # of the first sample: in the file, or in what `compressed_at` inflates to
-    compressed_at: int | None = None
+    offset: int | None  # in bytes, of the first sample; None if it is loaded whole
 
 
-def find_matrix(file: BinaryIO, channels: int) -> Matrix | None:
+def find_matrix(path: Path, file: BinaryIO, channels: int) -> Matrix | None:
     """Return the matrix of samples in a MATLAB file, or None if it is no MATLAB file.
 
-    That is the variable `val`, or else the largest matrix. Raises ValueError if the file is damaged
-    or unsupported, or if neither dimension of the matrix equals `channels`.
+    That is the variable `val`, or else the largest matrix. Raises ValueError if the file is
+    unsupported, or if neither dimension of the matrix equals `channels`.
     """
     file.seek(0)
-    head = file.read(128)
-    if head.startswith(b"MATLAB 7.3"):
+    if (head := file.read(10)) == b"MATLAB 7.3":
         raise ValueError("is a MATLAB file of version 7.3; save it with -v7 or -v4")
-    version_5 = head.startswith(b"MATLAB")
-    matrices = []
-    try:
-        for matrix in _version_5(file, head) if version_5 else _version_4(file):
-            if matrix.name == b"val":
-                matrices = [matrix]
-                break
-            matrices.append(matrix)
-    except (struct.error, zlib.error):
-        raise ValueError("is a damaged MATLAB file") from None
+    matrices = _version_5(path, file) if head.startswith(b"MATLAB") else list(_version_4(file))
     if not matrices:
-        if version_5:
-            raise ValueError("is a MATLAB file without a matrix of numbers")
         return None
-    largest = max(matrices, key=lambda matrix: matrix.rows * matrix.columns)
-    if channels not in (largest.rows, largest.columns):
-        raise ValueError(f"holds {largest.rows} channels, but its header has {channels}")
-    size = largest.rows * largest.columns * np.dtype(largest.dtype).itemsize
-    if largest.compressed_at and size > MAX_INFLATED_BYTES:
-        raise ValueError(
-            f"inflates past the limit of {MAX_INFLATED_BYTES:,} bytes; save it with -v4"
-        )
-    return largest
-
-
-def open_inflated(path: Path, modified_ns: int, place: int) -> BinaryIO:
-    """Return the compressed MATLAB variable at byte `place`, inflated, as a file in memory.
-
-    Compressed data has no random access, so the last few are cached. `modified_ns` keeps a changed
-    file from being served from that cache.
-    """
-    return io.BytesIO(_inflate(path, modified_ns, place))
+    matrix = max(matrices, key=lambda each: (each.name == "val", each.rows * each.columns))
+    if channels not in (matrix.rows, matrix.columns):
+        raise ValueError(f"holds {matrix.rows} channels, but its header has {channels}")
+    size = matrix.rows * matrix.columns * np.dtype(matrix.dtype).itemsize
+    if matrix.offset is None and size > MAX_LOADED_BYTES:
+        raise ValueError(f"unpacks past the limit of {MAX_LOADED_BYTES:,} bytes; save it with -v4")
+    return matrix
 
 
 @lru_cache(maxsize=4)
-def _inflate(path: Path, modified_ns: int, place: int) -> bytes:
-    with path.open("rb") as file:
-        file.seek(place)
-        try:
-            return zlib.decompressobj().decompress(file.read(), MAX_INFLATED_BYTES + HEAD_BYTES)
-        except zlib.error:
-            raise ValueError("is a damaged MATLAB file") from None
+def load_matrix(path: Path, modified_ns: int, name: str) -> Stored:
+    """Return a whole matrix. `modified_ns` keeps a changed file from being served from memory."""
+    from scipy.io import loadmat  # slow to import, and I-CARE does without
+
+    with as_file_error(path, "is a damaged MATLAB file", Exception), path.open("rb") as file:
+        matrix: Stored = loadmat(file, variable_names=[name])[name]
+    if np.iscomplexobj(matrix):
+        raise ValueError("holds complex numbers")
+    return matrix
 
 
 def _version_4(file: BinaryIO) -> Iterator[Matrix]:
@@ -209,53 +173,24 @@ def _version_4(file: BinaryIO) -> Iterator[Matrix]:
             return
         if imaginary:
             raise ValueError("holds complex numbers")
-        matrix = Matrix(
-            name[:-1], order + _VERSION_4_TYPES[precision], rows, columns, place + 20 + length
-        )
+        dtype, offset = order + _VERSION_4_TYPES[precision], place + 20 + length
         if not text:
-            yield matrix
-        place = matrix.offset + rows * columns * np.dtype(matrix.dtype).itemsize
-
-
-def _version_5(file: BinaryIO, head: bytes) -> Iterator[Matrix]:
-    """Yield the numeric matrices of a version 5 to 7 MATLAB file, whose first bytes are `head`."""
-    order = ">" if head[126:] == b"MI" else "<"
-    place = len(head)
-    for _ in range(MAX_VARIABLES):
-        file.seek(place)
-        content = file.read(16 * HEAD_BYTES)
-        if len(content) < 8:
+            yield Matrix(name[:-1].decode(), dtype, rows, columns, offset)
+        if name == b"val\0":
             return
-        kind, size = struct.unpack_from(f"{order}2I", content)
-        if kind == _COMPRESSED:
-            inflated = zlib.decompressobj().decompress(content[8:], HEAD_BYTES)
-            if matrix := _variable(inflated, order):
-                yield matrix._replace(compressed_at=place + 8)
-        elif matrix := _variable(content, order):
-            yield matrix._replace(offset=place + matrix.offset)
-        place += 8 + size
+        place = offset + rows * columns * np.dtype(dtype).itemsize
 
 
-def _variable(content: bytes, order: str) -> Matrix | None:
-    """Return the matrix in a version 5 variable's bytes, or None unless it is real and 2-D.
+def _version_5(path: Path, file: BinaryIO) -> list[Matrix]:
+    """Return the numeric matrices of a version 5 to 7 MATLAB file."""
+    from scipy.io import whosmat
 
-    A variable's elements are its flags, its dimensions, its name and its numbers.
-    """
-    if struct.unpack_from(f"{order}I", content)[0] != _MATRIX:
-        return None
-    flags, _, _, dimension_bytes, rows, columns = struct.unpack_from(f"{order}6I", content, 16)
-    if flags & 0xFF not in _NUMERIC_CLASSES or flags & _COMPLEX or dimension_bytes != 8:
-        return None
-    _, name, after = _element(content, 40, order)
-    kind, numbers, _ = _element(content, after, order)
-    if kind not in _VERSION_5_TYPES:
-        return None
-    return Matrix(content[name], order + _VERSION_5_TYPES[kind], rows, columns, numbers.start)
-
-
-def _element(content: bytes, place: int, order: str) -> tuple[int, slice, int]:
-    """Return the type of the element at `place`, the slice of its data, and the next's place."""
-    kind, size = struct.unpack_from(f"{order}2I", content, place)
-    if kind >> 16:  # up to four bytes are packed into the tag
-        return kind & 0xFFFF, slice(place + 4, place + 4 + (kind >> 16)), place + 8
-    return kind, slice(place + 8, place + 8 + size), place + 8 + -(-size // 8) * 8
+    with as_file_error(path, "is a damaged MATLAB file", Exception):
+        matrices = [
+            Matrix(name, np.dtype(kind).str, shape[0], shape[1], None)
+            for name, shape, kind in whosmat(file)
+            if len(shape) == 2 and _VERSION_5_CLASSES.fullmatch(kind)
+        ]
+    if not matrices:
+        raise ValueError("is a MATLAB file without a matrix of numbers")
+    return matrices

@@ -2,7 +2,6 @@
 
 import unicodedata
 from collections.abc import Iterable
-from contextlib import suppress
 from functools import lru_cache
 from statistics import median
 
@@ -17,17 +16,17 @@ _MICROVOLTS = {prefix + volt: size for prefix, size in _PREFIXES.items() for vol
 _MICROVOLTS |= {"\u043c\u043a\u0432": 1.0, "\u043c\u0432": 1e3}  # Cyrillic
 _MICROVOLTS |= {"": 1.0, "nu": 1.0}  # the Challenge's unit, and none at all
 
-_CODE_PAGES = (
-    "utf-8",
-    "latin-1",
-    "shift_jis",
-    "gbk",
-    "euc_kr",
-    "big5",
-    "cp437",
-    "cp1253",
-    "cp1251",
-)
+# How recorders in other code pages spell a unit, or its prefix micro.
+_SPELLINGS = {
+    word.encode(page): plain
+    for word, plain in (("\u043c\u043a\u0412", b"uV"), ("\u043c\u0412", b"mV"))
+    for page in ("utf-8", "cp1251")
+}
+_SPELLINGS |= {
+    "\u03bc".encode(page): b"u"
+    for page in ("utf-8", "shift_jis", "gbk", "euc_kr", "big5", "cp1253")
+}
+_SPELLINGS |= {b"\xe6": b"u", "\ufffd".encode(): b"u", "\uff36".encode("shift_jis"): b"V"}
 
 GLIMPSE_S = 2  # the length of an excerpt that is read to check a recording
 GLIMPSES_AT = (0.2, 0.5, 0.8)  # shares of a recording's length
@@ -45,11 +44,9 @@ def microvolts_per(unit: str) -> float | None:
 
 
 def decode_unit(content: bytes) -> str:
-    """Decode a unit's bytes in the first code page that makes them a voltage, else in Latin-1."""
-    for code_page in _CODE_PAGES:
-        with suppress(UnicodeDecodeError):
-            if microvolts_per(unit := content.decode(code_page)) is not None:
-                return unit.strip()
+    """Return the unit in a header's bytes, which name no encoding."""
+    for foreign, plain in _SPELLINGS.items():
+        content = content.replace(foreign, plain)
     return content.decode("latin-1").strip()
 
 

@@ -1,7 +1,7 @@
-"""Medians and quantiles that skip NaN.
+"""Medians and quantiles that skip NaN, and the AUROC.
 
-They give NumPy's results. NumPy's own functions take several times as long on the short arrays of
-a detector, and warn wherever no value is known.
+The first two give NumPy's results. NumPy's own functions take several times as long on the short
+arrays of a detector, and warn wherever no value is known.
 """
 
 import math
@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neuroprog.runtime.arrays import Floats
+from neuroprog.runtime.arrays import Floats, Mask
 
 
 def median(values: ArrayLike) -> float:
@@ -51,3 +51,30 @@ def quantiles(values: Floats, shares: Floats) -> Floats:
     below, above = (ordered[whole(places).astype(int), columns] for whole in (np.floor, np.ceil))
     found: Floats = (below + (above - below) * (places % 1)).astype(values.dtype)
     return found
+
+
+def positives(poor: Mask, probability: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the counts of true and of false positives, each (resamples, thresholds).
+
+    The thresholds fall through the distinct probabilities, from calling nobody Poor to everybody.
+    """
+    order = np.argsort(-probability)
+    ends = np.flatnonzero(np.diff(probability[order], append=-np.inf))  # ties pass together
+    ranked = weights[:, order]
+    true, false = np.zeros((2, len(weights), len(ends) + 1))
+    true[:, 1:] = (ranked * poor[order]).cumsum(axis=1)[:, ends]
+    false[:, 1:] = (ranked * ~poor[order]).cumsum(axis=1)[:, ends]
+    return true, false
+
+
+def area_under(true: Floats, false: Floats) -> Floats:
+    """Return the AUROC of each resample from its `positives`, with ties counting half."""
+    area = (np.diff(false) * (true[:, 1:] + true[:, :-1]) / 2).sum(axis=1)
+    return np.asarray(area / (true[:, -1] * false[:, -1]))
+
+
+def auroc_of(scores: Floats, poor: Mask) -> float | None:
+    """Return the AUROC of scores without NaN, or None without both outcomes."""
+    if poor.all() or not poor.any():
+        return None
+    return float(area_under(*positives(poor, scores, np.ones((1, len(poor)))))[0])

@@ -1,19 +1,18 @@
-"""The evidence on a patient: their encoded hours, and how much of the signal read is EEG.
-
-The module also words the warnings about unusable hours, and tracks which signal a backbone reads.
-"""
+"""The evidence on a patient: their encoded hours, and how much of the signal read is EEG."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
+from neuroprog.backbones.base import AnyBackbone
 from neuroprog.backbones.course import Course
-from neuroprog.cleaning.screening import Screening, screen
+from neuroprog.cleaning.screening import Screening
 from neuroprog.data.cohort import Patient
-from neuroprog.data.electrodes import ELECTRODES
-from neuroprog.data.hours import MIN_SIGNAL_S, Hour, Window
+from neuroprog.data.hours import LAST_HORIZON, Hour
 from neuroprog.data.silence import why_empty
-from neuroprog.runtime.arrays import Floats
-from neuroprog.runtime.messages import Problem, listed
+from neuroprog.encoding.hours import Encoded, Encoder, encode_hours
+from neuroprog.runtime.errors import NeuroprogError
+from neuroprog.runtime.messages import Problem, counted, listed, report
 
 
 @dataclass(frozen=True)
@@ -25,95 +24,80 @@ class Evidence:
     # The records that could not be encoded, by the hour's index.
     failures: Mapping[int, Sequence[Problem]] = field(default_factory=dict)
 
-    def signal_problems(self, patient: Patient, reader: str) -> list[Problem]:
-        """Return warnings about the patient's hours that were unusable or may be misread.
 
-        `reader` is the backbone's name, for the messages.
-        """
-        encoded = {hour.source.index for hour in self.course.hours}
-        screened = (hour for hour in patient.eeg.hours if hour.index in self.screenings)
-        hours = ((hour, self.screenings[hour.index], hour.index in encoded) for hour in screened)
-        return signal_problems(hours, reader)
+EncodedCohort = dict[str, Evidence]  # by patient ID
 
 
-def signal_problems(hours: Iterable[tuple[Hour, Screening, bool]], reader: str) -> list[Problem]:
-    """Return warnings about hours that were unusable or may be misread, one for each cause.
+def encode_cohort(
+    patients: Sequence[Patient], backbones: Sequence[AnyBackbone], cache: Path
+) -> list[EncodedCohort]:
+    """Return each backbone's evidence for training. Its arrays stay in the `cache`.
 
-    Each hour comes with its screening, and with whether it was usable. `reader` names the backbone
-    in the messages. A warning points to the first record that has its cause. No signal is read.
+    Backbones with the same encoding share it. It is an error if most hours fail.
     """
+    by_backbone = [Encoder.of(backbone, cache) for backbone in backbones]
+    encoders = list({encoder.folder: encoder for encoder in by_backbone}.values())
+    hours = [hour for patient in patients for hour in patient.hours_before(LAST_HORIZON)]
+    title = f"Encoding hours for {listed(encoder.name for encoder in encoders)}"
+    by_hour = dict(zip(hours, encode_hours(encoders, hours, title, on_disk=True), strict=True))
+    cohorts: dict[Path | None, EncodedCohort] = {encoder.folder: {} for encoder in encoders}
+    for place, encoder in enumerate(encoders):
+        if 2 * (failed := sum(not each[place].screening for each in by_hour.values())) > len(hours):
+            raise NeuroprogError(
+                f"{failed:,} of {counted(len(hours), 'hour')} could not be encoded; "
+                "the warnings above give the causes. Mend them, and run the same command again"
+            )
+        for patient in patients:
+            own = [by_hour[hour][place] for hour in patient.hours_before(LAST_HORIZON)]
+            evidence = _evidence(patient, own, encoder.name)
+            labelled = replace(evidence.course, poor=patient.poor, cpc=patient.cpc)
+            cohorts[encoder.folder][patient.id] = replace(evidence, course=labelled)
+    return [cohorts[encoder.folder] for encoder in by_backbone]
+
+
+def encode_patient(
+    backbones: Sequence[AnyBackbone], patient: Patient, horizon: int, cache: Path | None = None
+) -> list[Evidence]:
+    """Return each backbone's evidence before the horizon, in memory and without the outcome.
+
+    Only backbones that read whole hours use the `cache`, as their encodings are slow to make and
+    small to keep.
+    """
+    encoders = [Encoder.of(each, cache if each.reads_whole_hours else None) for each in backbones]
+    hours = patient.hours_before(min(horizon, LAST_HORIZON))
+    by_hour = list(encode_hours(encoders, hours, one_patient=True))
+    return [
+        _evidence(patient, [each[place] for each in by_hour], encoder.name)
+        for place, encoder in enumerate(encoders)
+    ]
+
+
+def _evidence(patient: Patient, hours: list[Encoded], reader: str) -> Evidence:
+    report_signal(hours, reader)
+    return Evidence(
+        Course(patient.id, patient.clinical, tuple(each for each in hours if each.usable)),
+        {each.source.index: each.screening for each in hours if each.screening},
+        {each.source.index: each.problems for each in hours if each.problems},
+    )
+
+
+def report_signal(hours: Iterable[Encoded], reader: str) -> None:
+    """Warn once of each cause why a patient's hours were of no use, or may be misread."""
     by_cause: dict[tuple[bool, str], list[Hour]] = {}
-    for hour, screening, usable in hours:
-        if cause := signal_cause(hour, screening, usable=usable):
-            by_cause.setdefault((usable, cause), []).append(hour)
-    problems = []
+    for hour in hours:
+        if cause := signal_cause(hour):
+            by_cause.setdefault((hour.usable, cause), []).append(hour.source)
     for (usable, cause), affected in by_cause.items():
         noun, verb = ("hour", "yields") if len(affected) == 1 else ("hours", "yield")
         result = "may be misread" if usable else f"{verb} nothing for {reader}"
         text = f"{noun} {listed((hour.index for hour in affected), 12)} {result}: {cause}"
-        problems.append(Problem(affected[0].windows[0].record.header_path, text))
-    return problems
+        report([Problem(affected[0].windows[0].record.header_path, text)])
 
 
-def signal_cause(hour: Hour, screening: Screening, *, usable: bool) -> str | None:
+def signal_cause(hour: Encoded) -> str | None:
     """Say why an hour is unusable, or why a usable one may be misread. None means all is well."""
+    if not (screening := hour.screening):
+        return None
     if 2 * screening.implausible > screening.read:
         return "the EEG has an implausible voltage scale; check the unit and the gain"
-    return None if usable else why_empty(hour, screening.why_rejected())
-
-
-@dataclass(frozen=True, eq=False, slots=True)
-class _TrackedWindow(Window):
-    """A window that notes which samples and electrodes are read from it.
-
-    A part cut from it writes to the same notes, since `replace` copies neither collection.
-    """
-
-    spans: list[tuple[int, int]] = field(default_factory=list)  # start and stop, in samples
-    asked: set[str] = field(default_factory=set)  # the electrodes that were read
-
-    def read(self, channels: Sequence[str]) -> Floats:
-        if electrodes := set(channels).intersection(ELECTRODES):
-            self.spans.append((self.first, self.first + self.samples))
-            self.asked.update(electrodes)
-        return Window.read(self, channels)
-
-
-class ReadTracker:
-    """A record of which signal a backbone reads from an hour, so that only that is screened.
-
-    Give the tracker's `hour` to the backbone, and then call `screening`.
-    """
-
-    def __init__(self, hour: Hour) -> None:
-        self._original = hour
-        self._windows = tuple(
-            _TrackedWindow(*(getattr(window, each.name) for each in fields(Window)))
-            for window in hour.windows
-        )
-        self.hour = replace(hour, windows=self._windows)
-
-    def screening(self) -> Screening:
-        """Screen the stretches and electrodes that were read.
-
-        If no stretch was as long as `MIN_SIGNAL_S`, a sample of the whole hour is screened instead.
-        """
-        parts = [
-            replace(window, first=first, samples=last - first)
-            for window, tracked in zip(self._original.windows, self._windows, strict=True)
-            for first, last in _merge_spans(tracked.spans)
-        ]
-        long_enough = [part for part in parts if part.seconds >= MIN_SIGNAL_S]
-        asked = [name for name in ELECTRODES if any(name in each.asked for each in self._windows)]
-        return screen(long_enough or self._original.usable_windows(), asked or ELECTRODES)
-
-
-def _merge_spans(spans: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """Return the (start, stop) spans in order, with those that touch or overlap merged."""
-    merged: list[tuple[int, int]] = []
-    for first, last in sorted(spans):
-        if merged and first <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(last, merged[-1][1])
-        else:
-            merged.append((first, last))
-    return merged
+    return None if hour.usable else why_empty(hour.source, screening.why_rejected())

@@ -1,119 +1,128 @@
-"""The running of a backbone's `encode` on patient-hours. A damaged record costs only itself."""
+"""The one route by which hours are encoded, for training, prediction, features and pages."""
 
-import functools
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
-from dataclasses import dataclass, replace
+import io
+import os
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing, nullcontext
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from inspect import ismethod
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
-from neuroprog.backbones.base import AnyBackbone
-from neuroprog.backbones.course import Course, Encoding
+from neuroprog.backbones.base import AnyBackbone, Backbone
+from neuroprog.backbones.course import Encoding
 from neuroprog.cleaning.clean import shared, sharing
 from neuroprog.cleaning.screening import Screening, screen
-from neuroprog.data.cohort import Patient
 from neuroprog.data.electrodes import ELECTRODES
 from neuroprog.data.hours import Hour
-from neuroprog.data.montage import Montage
-from neuroprog.data.record import DerivedRecord, Record
-from neuroprog.data.samples import FlacFile
-from neuroprog.encoding.cache import entry_path, read_entry, write_entry
-from neuroprog.encoding.evidence import Evidence, ReadTracker
-from neuroprog.recipes.recipe import Recipe
-from neuroprog.runtime.code import code_fingerprint
+from neuroprog.data.record import Record
+from neuroprog.encoding.cache import check_disk, entry_name, make_private
+from neuroprog.encoding.tracking import ReadTracker
+from neuroprog.runtime.code import Code, code_of
 from neuroprog.runtime.errors import FileError
-from neuroprog.runtime.faults import current_policy, lost, retried
-from neuroprog.runtime.files import exists, fingerprint
+from neuroprog.runtime.faults import attempt
+from neuroprog.runtime.files import Files, fingerprint, status_of
 from neuroprog.runtime.messages import Problem, report
 from neuroprog.runtime.parallel import Workers, may_start_processes, run_jobs, workers_for
-from neuroprog.runtime.settings import Table
+from neuroprog.runtime.settings import Settings, Table, to_table
+from neuroprog.runtime.store import Codec, stored
+from neuroprog.runtime.threads import map_in_threads
+
+SAMPLED_HOURS = 8  # encoded first, to estimate the size of the rest
 
 Result = TypeVar("Result")
-Encode = Callable[[Hour], Encoding | None]
 
 
 class Encoder(NamedTuple):
-    """The part of a backbone that a worker needs to encode hours, without any trained weights."""
+    """The part of a backbone that a worker needs to encode hours."""
 
-    encode: Encode
+    encode: Callable[[Hour], Encoding | None]
     reads_whole_hours: bool
+    name: str = ""
+    code: Code | None = None
     folder: Path | None = None  # this encoding's folder in the cache; None for no caching
 
     @classmethod
     def of(cls, backbone: AnyBackbone, cache: Path | None = None) -> "Encoder":
         """Return a backbone's encoder. With the root of a `cache`, it keeps its hours there."""
-        folder = cache and cache / encoding_name(backbone)
-        return cls(backbone.encoder(), backbone.reads_whole_hours, folder)
+        kind, settings = type(backbone), backbone.settings
+        lineage = [each for each in kind.__mro__ if issubclass(each, Backbone)]
+        owner = next(each for each in lineage if vars(each).keys() & {"encode", "encode_function"})
+        encoder = cls(backbone.encode, backbone.reads_whole_hours, owner.__name__.lower())
+        roots: list[Any] = lineage  # a method can use all of its class, and every setting
+        if kind.encode is Backbone.encode and kind.encode_function:
+            roots, settings = [kind.encode_function], getattr(settings, "encoding", settings)
+            encoder = encoder._replace(encode=partial(kind.encode_function, settings))
+        return encoder.keyed(roots, settings, backbone.encoding_version, cache)
 
-    def entry(self, hour: Hour) -> Path | None:
-        """Return the hour's file in the cache, or None if it is not to be cached."""
-        return entry_path(self.folder, hour) if self.folder and _is_on_disk(hour) else None
-
-    def has_stored(self, hour: Hour) -> bool:
-        """Whether the cache has a file for the hour. Its content is not checked."""
-        with suppress(OSError):
-            return bool((path := self.entry(hour)) and exists(path))
-        return False
+    def keyed(
+        self, roots: Sequence[object], settings: Settings, version: int, cache: Path | None
+    ) -> "Encoder":
+        """Return the encoder with a folder whose name changes with its code and its settings."""
+        code = code_of([*roots, type(settings)], [__name__])
+        key = fingerprint(code.key, to_table(settings), version, self.reads_whole_hours)
+        return self._replace(code=code, folder=cache and cache / f"{self.name}-{key}")
 
 
-class Encoded(NamedTuple):
-    """The result of encoding one hour."""
+@dataclass(frozen=True, slots=True)
+class Encoded:
+    """An encoded hour, whose arrays are read by name."""
 
-    hour: Hour  # without the records that failed, which may leave none
+    source: Hour  # without the records that failed, which may leave none
     arrays: Encoding | None = None  # None if no signal is usable
     screening: Screening | None = None  # None if all records failed
     problems: tuple[Problem, ...] = ()  # one for each record that failed
+    # Where the arrays are if they stay on disk, so that memory does not grow with the cohort.
+    entry: tuple[Encoder, Path] | None = None
 
-
-@dataclass(frozen=True)
-class HourInMemory:
-    """An encoded hour whose arrays are held in memory, as they are for a prediction."""
-
-    source: Hour
-    arrays: Encoding
+    @property
+    def usable(self) -> bool:
+        return self.arrays is not None
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        return self.arrays[name]
+        found = _stored_hour(self.source, *self.entry, [name]) if self.entry else self
+        if found.arrays is None or (self.entry and found.problems):
+            path = self.source.windows[0].record.signal_path
+            raise FileError(path, "changed during the run. Run the same command again")
+        return found.arrays[name]
 
 
-def encode_patient(
-    backbones: Sequence[AnyBackbone], patient: Patient, horizon: int, cache: Path | None = None
-) -> list[Evidence]:
-    """Return each backbone's evidence from a patient's EEG before `horizon` hours.
+_Task = tuple[Hour, tuple[Path | None, ...]]  # an hour, and its entry for each encoder
 
-    The arrays are in memory, and the outcome is left out. Only backbones that read whole hours use
-    the `cache`: their encodings are slow to make and small to keep.
+
+def encode_hours(
+    encoders: Sequence[Encoder],
+    hours: Sequence[Hour],
+    title: str = "",
+    *,
+    on_disk: bool = False,
+    one_patient: bool = False,
+) -> Generator[list[Encoded], None, None]:
+    """Yield what each encoder makes of each hour. Only those that the cache lacks go to workers.
+
+    With `on_disk`, the arrays stay in the cache, which must have room for them. The hours of
+    `one_patient` are encoded on this machine.
     """
-    encoders = [Encoder.of(each, cache if each.reads_whole_hours else None) for each in backbones]
-    hours = patient.hours_before(horizon) if backbones else []
-    job = partial(_encode_for_each, encoders)
-    # A caller who predicts patients side by side would otherwise start a pool for each of them.
-    workers = workers_to_encode(encoders, hours) if may_start_processes() else "threads"
-    by_hour = list(run_jobs(job, hours, workers=workers, local=True))
-    return [
-        _evidence(patient, [results[place] for results in by_hour])
-        for place in range(len(backbones))
-    ]
-
-
-def load_or_encode(encoder: Encoder, hour: Hour) -> Encoded:
-    """Return an hour's encoding from the cache, or else encode it and store it there.
-
-    The cache only saves time here, so an entry that cannot be read or written is no error. An hour
-    that lost a record is not stored.
-    """
-    if path := encoder.entry(hour):
-        with suppress(Exception):  # of many kinds, depending on where the damage is
-            return Encoded(hour, *read_entry(path))
-    encoded = encode_hour(encoder, hour)
-    if path and encoded.screening and not encoded.problems:
-        with suppress(OSError, FileError):
-            write_entry(path, encoded.arrays, encoded.screening)
-    return encoded
+    job = partial(_encode_for_each, encoders, () if on_disk else None)
+    tasks = [(hour, _entries(hour, encoders)) for hour in hours]
+    new = [task for task in tasks if not all(path and os.path.exists(path) for path in task[1])]
+    sampled = _sample_for_the_disk(job, new) if on_disk and new else {}
+    rest = dict.fromkeys(task for task in new if task not in sampled)
+    workers = _workers(encoders, [hour for hour, _ in rest], one_patient)
+    with closing(run_jobs(job, list(rest), title, workers, local=one_patient)) as results:
+        for task in tasks:
+            found = next(results) if task in rest else sampled.get(task) or job(task)
+            yield [
+                replace(each, entry=(encoder, path))
+                if on_disk and path and not each.problems
+                else each
+                for each, encoder, path in zip(found, encoders, task[1], strict=True)
+            ]
+        next(results, None)  # workers that are left before their end cannot be used again
 
 
 def encode_hour(encoder: Encoder, hour: Hour) -> Encoded:
@@ -133,71 +142,48 @@ def skipping_failed_records(
     """
     problems: list[Problem] = []
     while hour.windows:
-        try:
-            return hour, retried(work)(hour), tuple(problems)
-        except Exception as error:
-            paths = [window.record.signal_path for window in hour.windows]
-            current_policy().raise_if_mistake(error)
-            problem = lost(paths[0], error, "the record is skipped")
-            is_named = isinstance(error, FileError | OSError) and problem.path in paths
-            failed = [problem.path] if is_named else paths
-            problems += (found := [replace(problem, path=path) for path in failed])
-            report(found)
-            kept = (window for window in hour.windows if window.record.signal_path not in failed)
-            hour = replace(hour, windows=tuple(kept))
+        paths = [window.record.signal_path for window in hour.windows]
+        result = attempt(partial(work, hour), Path(), "the record is skipped")
+        if not isinstance(result, Problem):
+            return hour, result, tuple(problems)
+        failed = [result.path] if result.path in paths else paths
+        problems += (found := [replace(result, path=path) for path in failed])
+        report(found)
+        kept = (window for window in hour.windows if window.record.signal_path not in failed)
+        hour = replace(hour, windows=tuple(kept))
     return hour, None, tuple(problems)
 
 
-def sharing_between(encoders: Sequence[Encoder]) -> AbstractContextManager[None]:
-    """Return a context in which the encoders of whole hours read and clean each hour only once."""
-    several = sum(encoder.reads_whole_hours for encoder in encoders) > 1
-    return sharing() if several else nullcontext()
+def _entries(hour: Hour, encoders: Sequence[Encoder]) -> tuple[Path | None, ...]:
+    """Return the hour's file in the cache for each encoder, or None if it is not to be cached."""
+    if not (_is_on_disk(hour) and any(encoder.folder for encoder in encoders)):
+        return (None,) * len(encoders)
+    name = f"{hour.windows[0].record.header_path.parent.name}/{entry_name(hour)}.zip"
+    return tuple(encoder.folder and encoder.folder / name for encoder in encoders)
 
 
-def workers_to_encode(encoders: Sequence[Encoder], hours: Sequence[Hour]) -> Workers:
-    """Return the kind of workers: processes for much work that is cheap to send, else threads."""
-    # Sending a method would copy its trained backbone, and an hour in memory all its samples.
-    is_light = all(map(_is_on_disk, hours)) and not any(ismethod(each.encode) for each in encoders)
-    if not is_light:
+def _sample_for_the_disk(
+    job: Callable[[_Task], list[Encoded]], tasks: list[_Task]
+) -> dict[_Task, list[Encoded]]:
+    """Encode a few of the hours, and raise an error if the rest would not fit on the disk."""
+    sample = tasks[:: max(len(tasks) // SAMPLED_HOURS, 1)][:SAMPLED_HOURS]
+    results = dict(zip(sample, map_in_threads(job, sample), strict=True))
+    paths = [path for _, entries in sample for path in entries if path]
+    size = sum(status.st_size for status in map(status_of, paths) if status)
+    check_disk(paths[0].parents[2], size * (len(tasks) / len(sample) - 1))
+    return results
+
+
+def _workers(encoders: Sequence[Encoder], hours: Sequence[Hour], one_patient: bool) -> Workers:
+    """Choose processes for much work that is cheap to send, and else threads."""
+    # A trained backbone would be copied with its method, and an hour in memory with its samples.
+    is_heavy = one_patient and any(ismethod(encoder.encode) for encoder in encoders)
+    # A caller who predicts patients side by side would start a pool for each of them.
+    if is_heavy or not all(map(_is_on_disk, hours)) or (one_patient and not may_start_processes()):
         return "threads"
-    new = (hour for hour in hours if not all(each.has_stored(hour) for each in encoders))
-    # The processes are reused for the next patient, so the limit for whole hours always applies.
-    return workers_for(sum(hour.seconds for hour in new), whole=True)
-
-
-def encoding_name(backbone: AnyBackbone) -> str:
-    """Return the name of a backbone's folder in the cache."""
-    settings = backbone.settings, getattr(backbone.settings, "encoding", backbone.settings)
-    table = backbone.encoding_settings() | {"reads_whole_hours": backbone.reads_whole_hours}
-    title = type(backbone).__name__.lower()
-    return name_encoding(title, backbone.encoder(), backbone.encoding_version, table, settings)
-
-
-def code_of(recipe: Recipe, *entries: object) -> str:
-    """Return a fingerprint of the code that `entries` reach, and of the recipe's backbones."""
-    backbones = [part.build() for part in recipe.eeg_recipes]
-    kinds = [kind for each in backbones for kind in (type(each), type(each.settings))]
-    return fingerprint(code_fingerprint(*entries, *kinds), *map(encoding_name, backbones))
-
-
-def name_encoding(
-    title: str, encode: Encode, version: int, table: Table, settings: Sequence[object]
-) -> str:
-    """Return a cache folder's name, which changes with the code and settings of an encoding.
-
-    The code is all that `encode` reaches, and all that reads an hour. The settings that count are
-    those in `table`. The `settings` objects themselves are left out of the fingerprint, so that
-    changing a training setting does not encode everything again; the last of them contributes its
-    class.
-    """
-    code = code_fingerprint(encode, type(settings[-1]), without=settings)
-    return f"{title}-{fingerprint(version, table, code, _reading_fingerprint())}"
-
-
-@functools.cache
-def _reading_fingerprint() -> str:
-    """Return a fingerprint of the code that reads and screens an hour for any backbone."""
-    return code_fingerprint(_encode_and_screen, Hour, DerivedRecord, Montage, FlacFile)
+    # One patient's processes are used again for the next, so they pay off as soon.
+    whole = one_patient or any(encoder.reads_whole_hours for encoder in encoders)
+    return workers_for(sum(hour.seconds for hour in hours), whole=whole)
 
 
 def _is_on_disk(hour: Hour) -> bool:
@@ -217,18 +203,40 @@ def _screen_whole(hour: Hour) -> Screening:
     return screen(hour.usable_windows(), ELECTRODES)
 
 
-def _encode_for_each(encoders: Sequence[Encoder], hour: Hour) -> list[Encoded]:
-    with sharing_between(encoders):
-        return [load_or_encode(encoder, hour) for encoder in encoders]
+def _encode_for_each(
+    encoders: Sequence[Encoder], reads: Sequence[str] | None, task: _Task
+) -> list[Encoded]:
+    """Encode an hour for several encoders. Those of whole hours read and clean it only once."""
+    hour, entries = task
+    with sharing() if sum(each.reads_whole_hours for each in encoders) > 1 else nullcontext():
+        return [_stored_hour(hour, *pair, reads) for pair in zip(encoders, entries, strict=True)]
 
 
-def _evidence(patient: Patient, encoded: list[Encoded]) -> Evidence:
-    """Build one backbone's evidence from a patient's encoded hours, without the outcome."""
-    hours = tuple(
-        HourInMemory(each.hour, each.arrays) for each in encoded if each.arrays is not None
-    )
-    return Evidence(
-        Course(patient.id, patient.clinical, hours),
-        {each.hour.index: each.screening for each in encoded if each.screening},
-        {each.hour.index: each.problems for each in encoded if each.problems},
-    )
+def _stored_hour(
+    hour: Hour, encoder: Encoder, path: Path | None, reads: Sequence[str] | None
+) -> Encoded:
+    """Return an hour from the cache, or encode and store it. `reads` names the arrays to keep."""
+
+    def compute() -> Encoded:
+        if path:
+            make_private(path.parents[1])
+        return encode_hour(encoder, hour)
+
+    codec = Codec("cache entry", _packed, partial(_unpacked, hour), reads=reads)
+    found = stored(path, encoder.code, compute, codec)
+    if reads is None or not found.arrays or found.problems:
+        return found
+    return replace(found, arrays={name: np.asarray(found.arrays[name]) for name in reads})
+
+
+def _packed(hour: Encoded) -> tuple[Table, Files]:
+    files = {}
+    for name, array in (hour.arrays or {}).items():
+        np.save(file := io.BytesIO(), array, allow_pickle=False)
+        files[name] = file.getvalue()
+    return {"usable": hour.usable, "screening": asdict(hour.screening or Screening())}, files
+
+
+def _unpacked(hour: Hour, summary: Table, files: Mapping[str, bytes]) -> Encoded:
+    arrays = {name: np.load(io.BytesIO(content)) for name, content in files.items()}
+    return Encoded(hour, arrays if summary["usable"] else None, Screening(**summary["screening"]))

@@ -9,7 +9,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from neuroprog.backbones.base import announce_device
+from neuroprog.backbones.neural.kinds import announce_device
 from neuroprog.data.clinical import outcome_name
 from neuroprog.data.cohort import Patient, hospital_names
 from neuroprog.data.hours import HORIZONS
@@ -20,17 +20,12 @@ from neuroprog.evaluation.folds import Fold, FoldOutputs, folds_of, learning_key
 from neuroprog.evaluation.predictions import Predictions, Study
 from neuroprog.evaluation.summary import Evaluation, Score, summarise, write_scores
 from neuroprog.evaluation.variants import find_baseline, require_few_fits, variants_of, with_seeds
-from neuroprog.fitting.patients import training_patients
-from neuroprog.fitting.splits import Split, hospital_folds, stratified_folds
+from neuroprog.pipeline.patients import training_patients
+from neuroprog.pipeline.splits import Split, hospital_folds, stratified_folds
 from neuroprog.prognosis.fallback import require_predictors
 from neuroprog.recipes.recipe import Overrides, Recipe
-from neuroprog.runtime.arguments import plain_arguments
-from neuroprog.runtime.errors import FileError, NeuroprogError
-from neuroprog.runtime.faults import (
-    OnFault,
-    fault_policy,
-    retried,
-)
+from neuroprog.runtime.arguments import public
+from neuroprog.runtime.errors import FileError, NeuroprogError, OnFault
 from neuroprog.runtime.files import (
     PathLike,
     as_cell,
@@ -57,7 +52,7 @@ TABLES = {
 MOST_IN_DETAIL = 2  # more recipes than this are reported as an experiment, in brief
 
 
-@plain_arguments
+@public
 def cross_validate(
     data: PathLike,
     results: PathLike,
@@ -115,42 +110,41 @@ def cross_validate(
     >>> cross_validate("data", "results", ["clinical", "qeeg"], by_hospital=True)
     >>> cross_validate("data", "results", "clinical", vary={"decision.cpc": ["mean", "median"]})
     """
-    with fault_policy(on_fault):
-        sources = [recipes] if isinstance(recipes, str | os.PathLike) else recipes
-        if not isinstance(seeds, Integral) or seeds < 1:
-            raise NeuroprogError(f"seeds must be a whole number, 1 or more, not {seeds!r}")
-        repeats = seeds * (2 if by_hospital else folds)  # the hospitals are not yet counted
-        chosen = variants_of(sources, overrides or {}, vary or {}, repeats)
-        for name, columns in TABLES.items():
-            refuse_foreign(Path(results, name), table_of(columns))
-        names = [recipe.name for recipe in chosen]
-        brief = bool(vary or baseline) or seeds > 1 or len(chosen) > MOST_IN_DETAIL
-        baseline, runs = find_baseline(names, baseline), with_seeds(chosen, seeds)
-        backbones = [part.build() for recipe in chosen for part in recipe.eeg_recipes]
-        if not on_cluster():  # a cluster's machines may have a GPU that this one lacks
-            announce_device(backbones, training=True)
-        patients, left_out, digests = training_patients(data, eeg=bool(backbones))
-        require_predictors([name for recipe in chosen for name in recipe.predictors], patients)
-        splits = _splits(Path(data), patients, folds, by_hospital, seed)
-        require_few_fits(len(set(map(learning_key, runs))) * len(splits))
-        method = _method(folds, by_hospital, seed)
-        study = Study(patients, left_out, method, baseline=baseline, brief=brief)
-        make_ignored_folder(folder := Path(results).absolute())
-        with locked(folder):
-            _warn_of_those_left_out(folder / PREDICTIONS, names)
-            plan = [
-                fold
-                for recipe in runs
-                for fold in folds_of(recipe, splits, folder, digests, keep_models=keep_models)
-            ]
-            outputs = run_folds(plan, patients)
-            retried(write_csv)(folder / PREDICTIONS, COLUMNS, _rows(outputs))
-            _write_index(folder, list(outputs))
-            predictions = [each for recipe in runs for each in _predictions(recipe, outputs, study)]
-            evaluation = Evaluation(predictions, summarise(predictions))
-            retried(write_scores)(folder / SCORES, evaluation.scores)
-            retried(comparison.write_comparison)(folder / SUMMARY, comparison.compare(evaluation))
-            delete_cache(folder)
+    sources = [recipes] if isinstance(recipes, str | os.PathLike) else recipes
+    if not isinstance(seeds, Integral) or seeds < 1:
+        raise NeuroprogError(f"seeds must be a whole number, 1 or more, not {seeds!r}")
+    repeats = seeds * (2 if by_hospital else folds)  # the hospitals are not yet counted
+    chosen = variants_of(sources, overrides or {}, vary or {}, repeats)
+    for name, columns in TABLES.items():
+        refuse_foreign(Path(results, name), table_of(columns))
+    names = [recipe.name for recipe in chosen]
+    brief = bool(vary or baseline) or seeds > 1 or len(chosen) > MOST_IN_DETAIL
+    baseline, runs = find_baseline(names, baseline), with_seeds(chosen, seeds)
+    backbones = [backbone for recipe in chosen for backbone in recipe.backbones()]
+    if not on_cluster():  # a cluster's machines may have a GPU that this one lacks
+        announce_device(backbones, training=True)
+    patients, left_out, digests = training_patients(data, eeg=bool(backbones))
+    require_predictors([name for recipe in chosen for name in recipe.predictors], patients)
+    splits = _splits(Path(data), patients, folds, by_hospital, seed)
+    require_few_fits(len(set(map(learning_key, runs))) * len(splits))
+    method = _method(folds, by_hospital, seed)
+    study = Study(patients, left_out, method, baseline=baseline, brief=brief)
+    make_ignored_folder(folder := Path(results).absolute())
+    with locked(folder):
+        _warn_of_those_left_out(folder / PREDICTIONS, names)
+        plan = [
+            fold
+            for recipe in runs
+            for fold in folds_of(recipe, splits, folder, digests, keep_models=keep_models)
+        ]
+        outputs = run_folds(plan, patients)
+        write_csv(folder / PREDICTIONS, COLUMNS, _rows(outputs))
+        _write_index(folder, list(outputs))
+        predictions = [each for recipe in runs for each in _predictions(recipe, outputs, study)]
+        evaluation = Evaluation(predictions, summarise(predictions))
+        write_scores(folder / SCORES, evaluation.scores)
+        comparison.write_comparison(folder / SUMMARY, comparison.compare(evaluation))
+        delete_cache(folder)
     return evaluation
 
 
@@ -187,17 +181,15 @@ def _warn_of_those_left_out(earlier: Path, names: list[str]) -> None:
 
 def _rows(outputs: dict[Fold, FoldOutputs]) -> list[list[object]]:
     """Return the rows of `predictions.csv`: one for each recipe, seed, patient and horizon."""
-    return [
-        [
-            *(fold.recipe.name, patient, fold.number, horizon, outcome_name(bool(label))),
-            *(round(probability, DECIMALS), round(cpc, DECIMALS), verdict, fold.recipe.common.seed),
-        ]
-        for fold, by_patient in outputs.items()
-        for patient, by_horizon in by_patient.items()
-        for horizon, ((label, probability, cpc), verdict, *_) in zip(
-            HORIZONS, by_horizon, strict=True
-        )
-    ]
+    rows: list[list[object]] = []
+    for fold, found in outputs.items():
+        name, seed = fold.recipe.name, fold.recipe.common.seed
+        for patient, answers in found.answers.items():
+            for at, (output, verdict) in zip(HORIZONS, answers, strict=True):
+                numbers = round(output.probability, DECIMALS), round(output.cpc, DECIMALS)
+                label = outcome_name(bool(output.outcome))
+                rows.append([name, patient, fold.number, at, label, *numbers, verdict, seed])
+    return rows
 
 
 def _write_index(results: Path, folds: list[Fold]) -> None:
@@ -207,7 +199,7 @@ def _write_index(results: Path, folds: list[Fold]) -> None:
         for fold in folds
         if is_folder(fold.folder)
     ]
-    retried(write_csv)(results / FITS, FITS_COLUMNS, rows)
+    write_csv(results / FITS, FITS_COLUMNS, rows)
 
 
 def _predictions(
@@ -215,10 +207,11 @@ def _predictions(
 ) -> list[Predictions]:
     """Return the out-of-fold predictions of one recipe and seed at each horizon."""
     by_fold = [answers for fold, answers in outputs.items() if fold.recipe is recipe]
-    by_id = {patient: each for answers in by_fold for patient, each in answers.items()}
+    by_id = {patient: each for found in by_fold for patient, each in found.answers.items()}
+    parts = {patient: each for found in by_fold for patient, each in found.parts.items()}
     by_patient = [by_id[patient.id] for patient in study.patients]
-    study = replace(study, recipe=recipe.table(), parts=[each[-1].parts for each in by_patient])
-    predictions, bounds = [], [next(iter(answers.values()))[0].bounds for answers in by_fold]
+    study = replace(study, recipe=recipe.table(), parts=[parts[each.id] for each in study.patients])
+    predictions, bounds = [], [found.bounds for found in by_fold]
     for horizon, answers in zip(HORIZONS, zip(*by_patient, strict=True), strict=True):
         given = [answer.output for answer in answers]
         result = Predictions.of(list(study.patients), given, recipe.name, horizon)

@@ -15,13 +15,13 @@ from neuroprog.evaluation.predictions import (
 )
 from neuroprog.evaluation.summary import Evaluation, summarise
 from neuroprog.prognosis.verdict_table import TABLE, Stored, read_verdicts
-from neuroprog.runtime.arguments import plain_arguments
-from neuroprog.runtime.faults import OnFault, fault_policy
+from neuroprog.runtime.arguments import public
+from neuroprog.runtime.errors import OnFault
 from neuroprog.runtime.files import PathLike, as_cell, is_folder
 from neuroprog.runtime.messages import Problem, report
 
 
-@plain_arguments
+@public
 def evaluate(
     labels: PathLike,
     outputs: PathLike,
@@ -56,8 +56,7 @@ def evaluate(
     --------
     >>> [score for score in evaluate("test", "outputs").scores if score.hospital is None]
     """
-    with fault_policy(on_fault):
-        results = collect_predictions(labels, outputs, model, strict=True)
+    results = collect_predictions(labels, outputs, model, strict=True)
     results = _with_verdicts(results, Path(outputs))
     return Evaluation(results, summarise(results))
 

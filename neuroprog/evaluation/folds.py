@@ -4,12 +4,10 @@ Each fold has a whole model, calibration and thresholds included, that has not s
 patients. Its outputs are kept under `folds/` in the results folder, and a later run skips it.
 """
 
-import json
-import shutil
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import astuple, dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,32 +15,25 @@ from neuroprog.data.cohort import Patient
 from neuroprog.data.hours import HORIZONS, LAST_HORIZON
 from neuroprog.data.outputs import Output
 from neuroprog.encoding.cache import cache_root, patient_identity
-from neuroprog.encoding.cohort import EncodedCohort, encode_cohort
-from neuroprog.encoding.hours import code_of
+from neuroprog.encoding.evidence import EncodedCohort, encode_cohort
 from neuroprog.evaluation.predictions import Parts, parts_of
 from neuroprog.evaluation.variants import SET_AFTER_LEARNING
-from neuroprog.fitting.budget import resumable_run
-from neuroprog.fitting.curves import CurveLog
-from neuroprog.fitting.fit import learn
-from neuroprog.fitting.splits import Split
-from neuroprog.prognosis.model import Model
+from neuroprog.pipeline.budget import resumable_run
+from neuroprog.pipeline.curves import CurveLog
+from neuroprog.pipeline.fit import learn
+from neuroprog.pipeline.learned import Learned
+from neuroprog.pipeline.splits import Split
+from neuroprog.prognosis.judging import judge
 from neuroprog.prognosis.model_folder import MANIFEST, UNFINISHED, save_model
 from neuroprog.prognosis.recognition import Digests
 from neuroprog.prognosis.verdict import Bounds
 from neuroprog.recipes.recipe import Recipe
-from neuroprog.runtime.faults import (
-    current_policy,
-    fault_policy,
-    raise_unless_tolerated,
-)
-from neuroprog.runtime.files import (
-    exists,
-    fingerprint,
-    read_bytes,
-    write_json,
-)
-from neuroprog.runtime.messages import counted, inform, warn
+from neuroprog.runtime.code import Code
+from neuroprog.runtime.files import exists, fingerprint
+from neuroprog.runtime.messages import counted, inform
 from neuroprog.runtime.parallel import run_jobs
+from neuroprog.runtime.store import json_codec, load, stored
+from neuroprog.training.run import Run
 
 
 class Answer(NamedTuple):
@@ -50,11 +41,16 @@ class Answer(NamedTuple):
 
     output: Output
     verdict: str
-    parts: Parts  # empty except at the last horizon
+
+
+class FoldOutputs(NamedTuple):
+    answers: dict[str, list[Answer]]  # by held-out patient, then by horizon
+    parts: dict[str, Parts]  # at the last horizon
     bounds: Bounds  # of the fold's model
+    problems: list[str]
 
 
-FoldOutputs = dict[str, list[Answer]]  # by held-out patient, then by horizon
+_CODEC = json_codec("finished fold", FoldOutputs, is_costly=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +58,7 @@ class Fold:
     """One fold of one recipe and seed, whose model is fitted on `train` and predicts `held`."""
 
     recipe: Recipe
-    code: str  # a fingerprint of all the code that encodes, fits and predicts
+    code: Code
     number: int
     train: list[Patient]
     held: list[Patient]
@@ -84,40 +80,23 @@ class Fold:
             for _, problems in sorted(evidence.failures.items())
             for problem in problems
         ]
-        return fingerprint(self.code, self.recipe.table() | {"name": ""}, patients, *failures)
+        return fingerprint(self.code.key, self.recipe.table() | {"name": ""}, patients, *failures)
 
     @property
     def path(self) -> Path:
         """The file in which the fold's outputs are kept."""
-        return self.results / "folds" / f"{self.key}.json"
+        return self.results / "folds" / f"{self.key}.zip"
 
     @property
     def folder(self) -> Path:
         """The folder for the fold's learning curves, and for its model if that is kept."""
         return self.results / "fits" / self.key
 
-    def stored_outputs(self, *, quiet: bool = False) -> FoldOutputs | None:
-        """Return the outputs that an earlier run kept, or None if they are missing or damaged.
-
-        Damage gets a warning, unless `quiet`. Outputs without the wanted model count as missing.
-        """
-        if not exists(self.path) or (self.keeps_model and not exists(self.folder / MANIFEST)):
-            return None
-        try:
-            stored = json.loads(read_bytes(self.path))
-            rows = {each.id: [stored[each.id][str(at)] for at in HORIZONS] for each in self.held}
-            return {
-                patient_id: [
-                    Answer(Output(*output), verdict, dict(parts), Bounds(*bounds))
-                    for *output, verdict, parts, bounds in by_horizon
-                ]
-                for patient_id, by_horizon in rows.items()
-            }
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            raise_unless_tolerated(error)
-            if not quiet:
-                warn(f"{self.path}: the fold's results are damaged; running it again")
-            return None
+    def stored_outputs(self) -> FoldOutputs | None:
+        """Return the outputs that an earlier run kept. They go if the wanted model is missing."""
+        if self.keeps_model and not exists(self.folder / MANIFEST):
+            self.path.unlink(missing_ok=True)
+        return load(self.path, _CODEC)
 
     def _identity(self, patient: Patient) -> list[object]:
         """Return everything about a patient that goes into the fold's key."""
@@ -134,7 +113,7 @@ def folds_of(
     keep_models: bool = False,
 ) -> list[Fold]:
     """Return a `Fold` of the recipe for each split of the patients, numbered from 1."""
-    code = code_of(recipe, run_fit)
+    code = recipe.code()
     folds = []
     for number, (train, held) in enumerate(splits, 1):
         seen = [digests[patient.id] for patient in train] if keep_models else []
@@ -149,7 +128,7 @@ def learning_key(recipe: Recipe) -> str:
 
 def run_folds(plan: list[Fold], patients: list[Patient]) -> dict[Fold, FoldOutputs]:
     """Return the outputs of every fold, in order. Only the unfinished ones are encoded and run."""
-    outputs = {fold: stored for fold in plan if (stored := fold.stored_outputs())}
+    outputs = {fold: found for fold in plan if (found := fold.stored_outputs())}
     if outputs:
         inform(f"Skipping {counted(len(outputs), 'finished fold')} of {len(plan)}")
     waiting = [fold for fold in plan if fold not in outputs]
@@ -175,62 +154,39 @@ def _encoded(
 ) -> dict[str, list[EncodedCohort]]:
     """Return the encodings of each recipe by its name. All are made in one pass over the EEG."""
     recipes = {fold.recipe.name: fold.recipe for fold in folds}
-    backbones = [part.build() for recipe in recipes.values() for part in recipe.eeg_recipes]
+    backbones = [backbone for recipe in recipes.values() for backbone in recipe.backbones()]
     cohorts = iter(encode_cohort(patients, backbones, cache_root(results)))
     return {name: [next(cohorts) for _ in recipe.eeg_recipes] for name, recipe in recipes.items()}
 
 
 def run_fit(folds: list[Fold]) -> list[FoldOutputs]:
-    """Fit once for folds that differ only in `SET_AFTER_LEARNING`, and return each one's answers.
-
-    The answers are kept for later runs, unless the fit had to go on after a failure.
-    """
+    """Return the outputs of folds that differ only in `SET_AFTER_LEARNING`, from one fit."""
     first = folds[0]
-    finished = [stored for fold in folds if (stored := fold.stored_outputs(quiet=True))]
-    if len(finished) == len(folds):
-        return finished
-    inform(f"Fold {first.number} of {first.recipe.name}, seed {first.recipe.common.seed}")
-    checkpoints, answers = first.results / UNFINISHED / first.key, []
-    # The fit gets its own policy, whose `touched` then tells of faults in this fit alone.
-    with (
-        fault_policy(current_policy().on_fault),
-        resumable_run(first.recipe, checkpoints, CurveLog(first.folder)) as run,
-    ):
-        learned = learn(first.recipe, first.train, first.encoded, run)
-        for fold in folds:
-            model = learned.model(fold.recipe)
-            answers.append(_answers(model, fold))
-            CurveLog(fold.folder).finish(model.members)
-            if fold.keeps_model:
-                provenance = model.provenance.having_seen(fold.digests)
-                save_model(replace(model, provenance=provenance), fold.folder)
-                shutil.rmtree(fold.folder / UNFINISHED, ignore_errors=True)
-            if not run.tolerance.touched:
-                _store(fold, answers[-1])
-    return answers
+    with ExitStack() as unfinished:
+
+        @cache
+        def fit() -> tuple[Learned, Run]:
+            inform(f"Fold {first.number} of {first.recipe.name}, seed {first.recipe.common.seed}")
+            checkpoints, curves = first.results / UNFINISHED / first.key, CurveLog(first.folder)
+            run = unfinished.enter_context(resumable_run(first.recipe, checkpoints, curves))
+            return learn(first.recipe, first.train, first.encoded, run), run
+
+        return [stored(it.path, it.code, partial(_outputs, it, fit), _CODEC) for it in folds]
 
 
-def _answers(model: Model, fold: Fold) -> FoldOutputs:
-    """Return the model's answers for the fold's held-out patients."""
-    outputs, bounds = {}, model.verdict_rule.stated_bounds
+def _outputs(fold: Fold, fit: Callable[[], tuple[Learned, Run]]) -> FoldOutputs:
+    """Return the answers of the fold's model for its held-out patients, and save what is wanted."""
+    learned, run = fit()
+    model = learned.model(fold.recipe)
+    outputs = FoldOutputs({}, {}, model.verdict_rule.stated_bounds, list(run.problems))
     for patient in fold.held:
         evidence = [fold.encoded[member.place][patient.id] for member in model.members]
-        prognoses = model.predict_encoded(patient, evidence, HORIZONS)
-        parts = parts_of(prognoses[-1], reads_eeg=bool(model.members))
-        outputs[patient.id] = [
-            Answer(each.output, each.verdict, parts if each is prognoses[-1] else {}, bounds)
-            for each in prognoses
-        ]
+        prognoses, problems = judge(model, patient, HORIZONS, evidence)
+        outputs.answers[patient.id] = [Answer(each.output, each.verdict) for each in prognoses]
+        outputs.parts[patient.id] = parts_of(prognoses[-1], reads_eeg=bool(model.members))
+        outputs.problems.extend(problems)
+    CurveLog(fold.folder).finish(model.members)
+    if fold.keeps_model:
+        provenance = model.provenance.having_seen(fold.digests)
+        save_model(replace(model, provenance=provenance), fold.folder)
     return outputs
-
-
-def _store(fold: Fold, outputs: FoldOutputs) -> None:
-    """Write the outputs in the form that `Fold.stored_outputs` reads."""
-    stored = {
-        patient: {
-            at: [*each.output, each.verdict, each.parts, astuple(each.bounds)]
-            for at, each in zip(HORIZONS, answers, strict=True)
-        }
-        for patient, answers in outputs.items()
-    }
-    write_json(fold.path, stored)

@@ -35,15 +35,15 @@ def fairly_scored(study: Study, root: Path, paths: Sequence[Path], *, strict: bo
         warn(f"{root}: {cause}")
     for folder in folders:
         folder.warn_if_mixed(ids)
-    study = replace(study, simulated_model=any(each.subject.simulated_model for each in entries))
-    if not (seen := sorted({entry.patient for entry in entries if entry.subject.seen})):
+    study = replace(study, simulated_model=any(each.simulated_model for each in entries))
+    if not (seen := sorted({entry.patient for entry in entries if entry.seen})):
         return study
     clause = seen_before(seen, len(ids))
     if not strict:
         warn(f"{clause}, so the scores are too good")
         return study
     # Those without EEG cannot be recognised, but are hardly new if none of the others is.
-    if {entry.patient for entry in entries if entry.subject.digests == []}.union(seen) == set(ids):
+    if {entry.patient for entry in entries if entry.digests == []}.union(seen) == set(ids):
         raise FileError(
             root, f"{clause}, which leaves no new EEG to score. Use other patients, or cv"
         )
@@ -72,8 +72,8 @@ def _other_cohort(patients: Sequence[Patient], entries: list[Entry]) -> str | No
     """Say so if any output was made from signal of which the patient's folder has none."""
     recorded: dict[str, set[frozenset[str]]] = {}
     for entry in entries:
-        if entry.subject.digests:
-            recorded.setdefault(entry.patient, set()).add(frozenset(entry.subject.digests))
+        if entry.digests:
+            recorded.setdefault(entry.patient, set()).add(frozenset(entry.digests))
     others = [
         patient.id
         for patient in patients

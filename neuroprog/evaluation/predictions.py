@@ -3,6 +3,7 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -16,13 +17,12 @@ from neuroprog.data.outputs import DECIMALS, Output, read_output
 from neuroprog.prognosis.verdict import Bounds
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 from neuroprog.runtime.errors import FileError
-from neuroprog.runtime.faults import fault_policy, raise_unless_tolerated
-from neuroprog.runtime.files import PathLike, exists, fingerprint, is_folder, read_bytes
+from neuroprog.runtime.files import PathLike, exists, fingerprint, is_folder, read_bytes, read_with
 from neuroprog.runtime.messages import counted, listed, warn
 from neuroprog.runtime.settings import Table
 
 if TYPE_CHECKING:  # scoring need not wait for XGBoost
-    from neuroprog.prognosis.model import Prognosis
+    from neuroprog.prognosis.judging import Prognosis
 
 Parts = dict[str, float]  # each input's contribution to a patient's log odds, by its meaning
 
@@ -87,16 +87,6 @@ class Predictions:
         ]
         return _join(patients, rounded, recipe, horizon)
 
-    @property
-    def hours(self) -> int | None:
-        """The `horizon`, under the name that the files and released programs use."""
-        return self.horizon
-
-    @property
-    def outcome(self) -> Mask:
-        """The predicted `label`, under the name that the files and released programs use."""
-        return self.label
-
     def with_verdicts(self, verdicts: Sequence[str], bounds: Sequence[Bounds] = ()) -> Self:
         return replace(self, verdict=np.array(verdicts, str), bounds=tuple(bounds))
 
@@ -112,8 +102,10 @@ class Predictions:
 
 def patients_with_outcome(labels: PathLike) -> list[Patient]:
     """Read the patients whose outcome is known, without EEG. A warning names the others."""
-    with fault_policy("stop"):  # an outcome that the machine withheld would change the scores
-        patients = read_cohort(labels, eeg=False)
+    patients = read_cohort(labels, eeg=False)
+    for problem in (each for patient in patients for each in patient.file_problems):
+        if problem.by_machine:  # an outcome that the machine withheld would change the scores
+            raise FileError(problem.path, "cannot be read just now; run the same command again")
     known = [patient for patient in patients if patient.poor is not None]
     if not known:
         raise FileError(
@@ -213,8 +205,6 @@ def survey(study: Study) -> Survey:
 
 def _digest(path: Path) -> str:
     """Return a file's SHA-256, or "unreadable"."""
-    try:
-        return hashlib.sha256(read_bytes(path)).hexdigest()
-    except OSError as error:
-        raise_unless_tolerated(error)
-        return "unreadable"
+    with suppress(FileError):
+        return hashlib.sha256(read_with(path, lambda: read_bytes(path))).hexdigest()
+    return "unreadable"

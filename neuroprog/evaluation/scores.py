@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from neuroprog.dsp.ranks import area_under, positives
 from neuroprog.evaluation.predictions import Predictions
 from neuroprog.runtime.arrays import Floats, Mask
 
@@ -51,12 +52,11 @@ def weighted_scores(predictions: Predictions, weights: Floats) -> dict[str, Floa
     all_poor, all_good = true[:, -1], false[:, -1]
     gained = np.diff(true)
     precision = true[:, 1:] / np.maximum(true + false, 1)[:, 1:]
-    area = (np.diff(false) * (true[:, 1:] - gained / 2)).sum(axis=1)
     cpc_error = predictions.predicted_cpc - predictions.cpc
     with np.errstate(invalid="ignore", divide="ignore"):
         return {
             CHALLENGE: _true_positives_by_hospital(predictions, weights) / all_poor,
-            AUROC: area / (all_poor * all_good),
+            AUROC: area_under(true, false),
             AUPRC: (gained * precision).sum(axis=1) / all_poor,
             ACCURACY: _mean(called == poor, weights),
             F_MEASURE: _f_measure(poor, called, weights),
@@ -70,20 +70,6 @@ def weighted_scores(predictions: Predictions, weights: Floats) -> dict[str, Floa
             SENSITIVITY: weights @ (called & poor) / all_poor,
             FALSE_POSITIVE_RATE: weights @ (called & ~poor) / all_good,
         }
-
-
-def positives(poor: Mask, probability: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Return the counts of true and of false positives, each (resamples, thresholds).
-
-    The thresholds fall through the distinct probabilities, from calling nobody Poor to everybody.
-    """
-    order = np.argsort(-probability)
-    ends = np.flatnonzero(np.diff(probability[order], append=-np.inf))  # ties pass together
-    ranked = weights[:, order]
-    true, false = np.zeros((2, len(weights), len(ends) + 1))
-    true[:, 1:] = (ranked * poor[order]).cumsum(axis=1)[:, ends]
-    false[:, 1:] = (ranked * ~poor[order]).cumsum(axis=1)[:, ends]
-    return true, false
 
 
 def _true_positives_at_limit(true: Floats, false: Floats, base: Floats) -> Floats:

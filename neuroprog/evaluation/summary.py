@@ -28,7 +28,7 @@ from neuroprog.evaluation.scores import (
 from neuroprog.evaluation.usefulness import ANY_LOOK, VERDICT_SCORES, verdict_shares
 from neuroprog.runtime.arrays import Floats, Mask
 from neuroprog.runtime.files import PathLike, write_csv
-from neuroprog.runtime.parallel import map_in_threads
+from neuroprog.runtime.threads import map_in_threads
 
 Interval = tuple[float, float]
 

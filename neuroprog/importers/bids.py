@@ -7,11 +7,12 @@ from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
 from neuroprog.data.electrodes import is_ecg, lead_of, with_reference, words_of
-from neuroprog.data.text import decode, is_missing, name_key, parse_number, same_name
-from neuroprog.importers.recording import BadSpan, Band, Recording, as_file_error, means_bad
+from neuroprog.data.fields import is_missing, name_key, parse_number
+from neuroprog.data.text import decode, same_name
+from neuroprog.importers.recording import BadSpan, Band, Recording, means_bad
 from neuroprog.importers.times import is_same_moment, parse_moment, seconds_between
 from neuroprog.runtime.errors import FileError
-from neuroprog.runtime.files import names_in, read_bytes
+from neuroprog.runtime.files import as_file_error, names_in, read_bytes
 from neuroprog.runtime.messages import listed, quoted
 
 LEVELS = 4  # a table may lie in the recording's folder, its session's, its subject's or the root
@@ -64,20 +65,14 @@ def _rows(table: Path, required: str) -> list[Row]:
 
     A spreadsheet may have saved it with commas or semicolons.
     """
-    with as_file_error(table, kinds=Exception):
-        lines = decode(read_bytes(table)).split("\n")
-        for delimiter in "\t;,|":
-            rows = [
-                [cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter)
-            ]
-            for place, row in enumerate(rows):
-                if required in (header := list(map(name_key, row))):
-                    blank = dict.fromkeys(header, "")
-                    return [
-                        blank | dict(zip(header, each, strict=False))
-                        for each in rows[place + 1 :]
-                        if any(each)
-                    ]
+    with as_file_error(table, kinds=(ValueError, csv.Error)):
+        lines = iter(decode(read_bytes(table)).split("\n"))
+        for line in lines:
+            delimiter = max("\t;,|", key=line.count)
+            if required in (header := list(map(name_key, line.split(delimiter)))):
+                rows = csv.DictReader(lines, header, restval="", delimiter=delimiter)
+                cells = ({key: row[key].strip() for key in header} for row in rows)
+                return [row for row in cells if any(row.values())]
     raise FileError(table, f"has no column {quoted(required)}")
 
 
@@ -131,7 +126,7 @@ def _columns_called(name: str, names: tuple[str, ...]) -> list[int]:
         return (found := lead_of(words_of(text))) and found[0]
 
     forms: list[Callable[[str], object]] = [same_name, lead]
-    for form in forms + [electrode] * (len(words_of(name)) == 1):
+    for form in [*forms, electrode] if len(words_of(name)) == 1 else forms:
         if form(name) and (found := [at for at, it in enumerate(names) if form(it) == form(name)]):
             return found
     return []

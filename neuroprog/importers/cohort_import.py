@@ -17,7 +17,7 @@ from neuroprog.importers.patient_update import patient_file_in, updated_patient_
 from neuroprog.importers.plan import plan_records
 from neuroprog.importers.records import apply_change, change_for_row
 from neuroprog.importers.sheet import SheetRow, read_sheet
-from neuroprog.runtime.arguments import plain_arguments
+from neuroprog.runtime.arguments import public
 from neuroprog.runtime.errors import NeuroprogError
 from neuroprog.runtime.files import PathLike
 from neuroprog.runtime.messages import listed, printable, report, warn
@@ -50,7 +50,7 @@ class _Target:
     overwrite: bool
 
 
-@plain_arguments
+@public
 def import_cohort(
     data: PathLike,
     sheet: PathLike,

@@ -22,7 +22,6 @@ from neuroprog.importers.recording import (
     NoSignalsError,
     Recording,
     Stretch,
-    as_file_error,
     means_bad,
     means_break,
     rate_flaw,
@@ -30,6 +29,7 @@ from neuroprog.importers.recording import (
 )
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import FileError
+from neuroprog.runtime.files import as_file_error
 from neuroprog.runtime.messages import counted, quoted
 
 MAX_PAUSES_A_RECORD = 0.2  # with more, the recorder uses BioSemi's flag for something else

@@ -14,9 +14,7 @@ import edfio
 
 from neuroprog.data import limits
 from neuroprog.data.voltage import decode_unit
-from neuroprog.importers.recording import (
-    Band,
-)
+from neuroprog.importers.recording import Band
 from neuroprog.importers.times import full_year, month_named
 
 # The fixed part of the header, and where its fields lie.

@@ -15,7 +15,7 @@ from neuroprog.importers.patient_update import (
 from neuroprog.importers.plan import GivenFile, plan_records
 from neuroprog.importers.records import apply_change, change_for_files
 from neuroprog.importers.times import parse_iso
-from neuroprog.runtime.arguments import plain_arguments
+from neuroprog.runtime.arguments import public
 from neuroprog.runtime.errors import NeuroprogError
 from neuroprog.runtime.files import PathLike
 from neuroprog.runtime.messages import counted, listed, report, warn
@@ -23,7 +23,7 @@ from neuroprog.runtime.messages import counted, listed, report, warn
 Moment = datetime | str
 
 
-@plain_arguments
+@public
 def import_edf(
     data: PathLike,
     patient_id: str,

@@ -12,10 +12,10 @@ from neuroprog.importers.bids import with_bids_tables
 from neuroprog.importers.edf import open_edf
 from neuroprog.importers.edf_header import FIXED_BYTES, is_edf
 from neuroprog.importers.persyst import open_persyst
-from neuroprog.importers.recording import NoSignalsError, Recording, as_file_error
+from neuroprog.importers.recording import NoSignalsError, Recording
 from neuroprog.importers.vendors import FORMATS, open_with_mne
 from neuroprog.runtime.errors import FileError, NeuroprogError
-from neuroprog.runtime.files import exists, is_folder
+from neuroprog.runtime.files import as_file_error, exists, is_folder
 from neuroprog.runtime.messages import listed, quoted
 
 EDF_SUFFIXES = {".edf", ".bdf", ".rec", ".edf+", ""}

@@ -12,7 +12,8 @@ from neuroprog.data.clinical import (
     parse_patient_file,
 )
 from neuroprog.data.cohort import own_text_file
-from neuroprog.data.text import Fields, name_key, read_text
+from neuroprog.data.fields import Fields, name_key
+from neuroprog.data.text import read_text
 from neuroprog.runtime.errors import FileError, NeuroprogError
 from neuroprog.runtime.files import exists
 from neuroprog.runtime.messages import printable, quoted
@@ -118,7 +119,7 @@ def checked_fields(patient_id: str, values: Mapping[str, object]) -> Fields:
     lines = [printable(f"{name}: {value}") for name, value in values.items() if value is not None]
     fields = Fields("\n".join([f"Patient: {patient_id}", *lines]))
     unreadable = parse_patient_file(fields, patient_id).clinical.unreadable
-    if mistakes := [*fields.faults, *(cause for _, cause in unreadable)]:
+    if mistakes := [*fields.flaws, *(cause for _, cause in unreadable)]:
         raise NeuroprogError("; ".join(mistakes))
     return fields
 

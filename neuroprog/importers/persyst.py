@@ -12,13 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from neuroprog.data import limits
-from neuroprog.data.text import decode, parse_number
-from neuroprog.importers.recording import Recording, as_file_error, companion, rate_flaw
+from neuroprog.data.fields import parse_number
+from neuroprog.data.text import decode
+from neuroprog.importers.recording import Recording, companion, rate_flaw
 from neuroprog.importers.sampled import Pauses, Sampled, stretches_between
 from neuroprog.importers.times import Order, parse_moment
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import FileError
-from neuroprog.runtime.files import read_bytes
+from neuroprog.runtime.files import as_file_error, read_bytes
 from neuroprog.runtime.messages import quoted
 
 DAY_S = 86_400

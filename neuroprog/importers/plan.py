@@ -94,7 +94,7 @@ def plan_records(
     if not opened:
         raise without_eeg[0]
     problems = [
-        Problem(each.path, f"{each.cause}; skipping it", fault=False) for each in without_eeg
+        Problem(each.path, f"{each.cause}; skipping it", is_loss=False) for each in without_eeg
     ]
     later_parts = {part for recording, *_ in opened for part in recording.later_parts}
     opened = [each for each in opened if each[0].path.resolve() not in later_parts]
@@ -103,7 +103,7 @@ def plan_records(
     for recording, start, montage, causes in opened:
         if _seconds(recording) < MIN_SIGNAL_S <= longest:
             cause = f"lasts under {MIN_SIGNAL_S} s, too short to be read; skipping it"
-            problems.append(Problem(recording.path, cause, fault=False))
+            problems.append(Problem(recording.path, cause, is_loss=False))
         else:
             candidates[PlacedFile(recording, montage, _offset(recording, start, rosc, causes))] = (
                 causes

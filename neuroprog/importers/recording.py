@@ -1,9 +1,7 @@
 """The interface that every file reader offers: named channels in µV, whatever the format."""
 
-import errno
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -17,9 +15,8 @@ from neuroprog.data.electrodes import is_ecg
 from neuroprog.data.montage import Montage, NoEegError, find_montage, flat_columns
 from neuroprog.data.text import same_name
 from neuroprog.runtime.arrays import Floats
-from neuroprog.runtime.errors import FileError, describe
-from neuroprog.runtime.faults import raise_if_fault
-from neuroprog.runtime.files import is_file, names_in, naming
+from neuroprog.runtime.errors import FileError
+from neuroprog.runtime.files import is_file, names_in
 from neuroprog.runtime.messages import counted, listed
 
 HIGHEST_HIGH_PASS_HZ, LOWEST_LOW_PASS_HZ = 1.6, 30  # as wards use them; tighter filters mislead
@@ -211,26 +208,3 @@ def rate_flaw(rate: float) -> str | None:
     if limits.MIN_RATE_HZ <= rate <= limits.MAX_RATE_HZ:
         return None
     return f"the rate is not between {limits.MIN_RATE_HZ} and {limits.MAX_RATE_HZ} Hz"
-
-
-@contextmanager
-def as_file_error(
-    path: Path, cause: str = "", kinds: type[Exception] = ValueError
-) -> Iterator[None]:
-    """Turn an OSError, or an error of the type `kinds`, into a FileError that names `path`.
-
-    The message is `cause`, if given, with the original reason in brackets. A fault of the machine,
-    such as a failing disk or a lack of memory, is raised as it is.
-    """
-    try:
-        with naming(path):
-            yield
-    except FileError:
-        raise
-    except (OSError, kinds) as error:
-        raise_if_fault(error)
-        reason = "no such file" if getattr(error, "errno", 0) == errno.ENOENT else describe(error)
-        other = error.filename if isinstance(error, OSError) else None
-        if other and Path(other).name != path.name:
-            reason = f"{Path(other).name}: {reason}"
-        raise FileError(path, f"{cause} ({reason})" if cause else reason) from None

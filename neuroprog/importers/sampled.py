@@ -17,7 +17,6 @@ from neuroprog.importers.recording import (
     Band,
     Recording,
     Stretch,
-    as_file_error,
     means_bad,
     means_break,
     rate_flaw,
@@ -25,6 +24,7 @@ from neuroprog.importers.recording import (
 )
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import FileError, NeuroprogError
+from neuroprog.runtime.files import as_file_error
 from neuroprog.runtime.messages import counted, quoted
 
 BLOCK_VALUES = 1 << 21

@@ -1,6 +1,5 @@
 """Reading a study sheet, which lists each patient in one row or in several."""
 
-import codecs
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -10,10 +9,10 @@ from datetime import datetime
 from pathlib import Path
 
 from neuroprog.data.clinical import CLINICAL_FIELDS, parser_of
-from neuroprog.data.text import decode_as_typed, is_missing, plain_typography, same_name
+from neuroprog.data.fields import is_missing
+from neuroprog.data.text import decode_as_typed, decoded, plain_typography, same_name
 from neuroprog.importers.formats import SEPARATORS, Finder
 from neuroprog.importers.plan import GivenFile
-from neuroprog.importers.recording import as_file_error
 from neuroprog.importers.sheet_columns import (
     FILE_START,
     FILES,
@@ -28,7 +27,7 @@ from neuroprog.importers.sheet_columns import (
 from neuroprog.importers.sheet_values import judged_columns
 from neuroprog.importers.tables import (
     UNCOMPUTED,
-    Table,
+    Cells,
     is_workbook,
     read_bytes,
     read_csv,
@@ -36,32 +35,14 @@ from neuroprog.importers.tables import (
 )
 from neuroprog.importers.times import Order, parse_moment, slashed_order, with_date
 from neuroprog.runtime.errors import FileError, NeuroprogError
+from neuroprog.runtime.files import as_file_error
 from neuroprog.runtime.messages import counted, listed, quoted, warn
 
-CODE_PAGES = (
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp850",
-    "mac_roman",
-    "cp932",
-    "gbk",
-    "cp949",
-    "cp950",
-)
 _FROM_ADMISSION = (ROSC_TIME, "Hospital", *CLINICAL_FIELDS)
 _SUMMARY = re.compile(r"(?i)((grand |sub)?totals?|sum(me)?|mean|median|average|count|gesamt|sd)\W*")
 _AS_TEXT = re.compile(r"=\"(.*)\"|'(.*)")  # how people keep a spreadsheet from dropping zeros
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]")  # as East Asian keyboards type them
-_OF_THE_FILES = (
-    "Patient",
-    ROSC_TIME,
-    ROSC_DATE,
-    FILES,
-    FILE_START,
-)  # all other columns are optional
+_OF_THE_FILES = ("Patient", ROSC_TIME, ROSC_DATE, FILES, FILE_START)  # the others are optional
 
 
 @dataclass(frozen=True)
@@ -72,9 +53,7 @@ class SheetRow:
     patient_id: str
     rosc: datetime | None = None  # None only without files
     files: tuple[GivenFile, ...] = ()
-    values: dict[str, object] = field(
-        default_factory=dict
-    )  # for the patient file; None is an empty cell
+    values: dict[str, object] = field(default_factory=dict)  # None is an empty cell
     cause: str | None = None  # why it is refused
 
 
@@ -87,7 +66,7 @@ def read_sheet(path: Path, predictors: Sequence[str], encoding: str | None) -> l
     with #, are skipped. The rows of one patient are joined, under the number of the first.
     """
     finder = Finder(path.parent)
-    table = _read_table(path, encoding, finder)
+    table = _read_table(path, encoding)
     columns = find_columns(path, table.header, predictors)
     name_columns = [at for at, name in enumerate(table.header) if holds_names(name)]
     body = [
@@ -137,42 +116,18 @@ def read_sheet(path: Path, predictors: Sequence[str], encoding: str | None) -> l
     return _refuse_shared_files(rows)
 
 
-def _read_table(path: Path, encoding: str | None, finder: Finder) -> Table:
-    """Read a workbook or a CSV file as text cells, guessing the encoding if it must."""
+def _read_table(path: Path, encoding: str | None) -> Cells:
     content = read_bytes(path)
     with as_file_error(path):
         if is_workbook(content):
             return read_workbook(path, content)
-        if encoding is not None:
-            try:
-                content = content.decode(codecs.lookup(encoding).name).encode()
-            except (LookupError, UnicodeError):
-                raise ValueError(f"cannot be read with the encoding {quoted(encoding)}") from None
-        table = read_csv(content, CODE_PAGES[0])
-        if len({decode_as_typed(content, code_page=page) for page in ("ascii", "latin-1")}) == 1:
-            return table  # the code page makes no difference, so it is Unicode
-        code_page = _code_page(content, table, finder)
-        warn(f"{path}: is not Unicode; reading it as {code_page}, which --encoding overrides")
-        return read_csv(content, code_page)
-
-
-def _code_page(content: bytes, table: Table, finder: Finder) -> str:
-    """Guess a CSV file's code page: the first of CODE_PAGES under which most files are found.
-
-    Only file names that are not ASCII can tell code pages apart. Without any, the first is
-    returned.
-    """
-    found = dict.fromkeys(CODE_PAGES, 0)
-    if any(not cell.isascii() for _, cells in table.rows for cell in cells):
-        for code_page in CODE_PAGES:
-            with suppress(ValueError, FileError):
-                header, rows, _ = read_csv(content, code_page)
-                at = [FILES in missing_columns([name]) for name in header].index(False)
-                patterns = (_cell(cells, at, FILES) for _, cells in rows)
-                found[code_page] = sum(
-                    all(finder.matches(pattern)) for pattern in patterns if not pattern.isascii()
-                )
-    return max(found, key=found.__getitem__)
+        try:
+            content = content.decode(encoding).encode() if encoding else content
+        except (LookupError, UnicodeError):
+            raise ValueError(f"cannot be read with the encoding {quoted(str(encoding))}") from None
+        if not (found := decoded(content).encoding).startswith("utf"):
+            warn(f"{path}: is not Unicode; reading it as {found}, which --encoding overrides")
+        return read_csv(decode_as_typed(content))
 
 
 def _cell(cells: list[str], at: int, name: str) -> str:
@@ -261,11 +216,12 @@ def _joined(path: Path, visits: list[SheetRow]) -> SheetRow:
         return replace(first, cause=f"{place}{refused.cause}")
     rows = listed(row.number for row in visits)
     times = {row.rosc for row in visits if row.rosc}
-    values, differing = {}, [ROSC_TIME] * (len(times) > 1)
+    values, differing = {}, [ROSC_TIME] if len(times) > 1 else []
     for name in first.values:
         texts = {parser_of(name)(str(it)): it for row in visits if (it := row.values[name])}
         values[name] = next(iter(texts.values())) if len(texts) == 1 else None
-        differing += [name] * (len(texts) > 1)
+        if len(texts) > 1:
+            differing.append(name)
     if clash := next((name for name in differing if name in _FROM_ADMISSION), None):
         return replace(
             first, cause=f"this Patient is in several rows ({rows}), which differ in {clash}"

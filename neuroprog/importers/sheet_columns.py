@@ -9,7 +9,8 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from pathlib import Path
 
-from neuroprog.data.text import name_key, plain_typography
+from neuroprog.data.fields import name_key
+from neuroprog.data.text import plain_typography
 from neuroprog.importers.patient_update import further_values, standard_name
 from neuroprog.runtime.errors import FileError, NeuroprogError
 from neuroprog.runtime.messages import listed, quoted, warn

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from neuroprog.data.clinical import FIRST_POOR_CPC, parse_outcome, parser_of
-from neuroprog.data.text import is_missing, parse_number
+from neuroprog.data.fields import is_missing, parse_number
 from neuroprog.importers.patient_update import standard_name
 from neuroprog.importers.sheet_columns import holds_date
 from neuroprog.importers.tables import UNCOMPUTED

@@ -13,9 +13,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from neuroprog.data import limits
-from neuroprog.data.text import decode_as_typed
-from neuroprog.importers.recording import as_file_error
 from neuroprog.importers.sheet_columns import REQUIRED, missing_columns
+from neuroprog.runtime.files import as_file_error
 from neuroprog.runtime.messages import quoted, warn
 
 HEADER_WITHIN = 100  # the header must be among this many first rows
@@ -26,7 +25,7 @@ UNCOMPUTED = "a formula that was never computed"
 Numbered = tuple[int, list[str]]  # a row, with the number that a spreadsheet shows beside it
 
 
-class Table(NamedTuple):
+class Cells(NamedTuple):
     """A sheet's header row and the numbered rows below it, all as text."""
 
     header: list[str]
@@ -55,12 +54,11 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith(b"PK\x03\x04")
 
 
-def read_csv(content: bytes, code_page: str) -> Table:
+def read_csv(text: str) -> Cells:
     """Read a CSV file with the delimiter under which a row names the required columns.
 
-    `code_page` decodes bytes that are not Unicode. A ValueError says why the file is unusable.
+    `csv.Sniffer` would fail on a title. A ValueError says why the file is unusable.
     """
-    text = decode_as_typed(content, code_page=code_page)
     try:
         heads = {mark: list(islice(_csv_rows(text, mark), HEADER_WITHIN)) for mark in DELIMITERS}
         mark = min(heads, key=lambda mark: _fewest_missing(heads[mark]))
@@ -74,7 +72,7 @@ def read_csv(content: bytes, code_page: str) -> Table:
     return table._replace(delimited=True)
 
 
-def read_workbook(path: Path, content: bytes) -> Table:
+def read_workbook(path: Path, content: bytes) -> Cells:
     """Read the first worksheet that has the required columns. A hidden one is the last choice."""
     import openpyxl
 
@@ -116,7 +114,7 @@ def _fewest_missing(rows: Iterable[Numbered]) -> int:
     return min((len(missing_columns(cells)) for _, cells in rows), default=len(REQUIRED))
 
 
-def _table(rows: Iterator[Numbered]) -> Table:
+def _table(rows: Iterator[Numbered]) -> Cells:
     """Find the header among the first rows, and return it with the non-blank rows below it."""
     lacking = list(REQUIRED)
     for _, header in islice(rows, HEADER_WITHIN):
@@ -127,7 +125,7 @@ def _table(rows: Iterator[Numbered]) -> Table:
     body = list(islice((row for row in rows if any(row[1])), limits.MAX_SHEET_ROWS + 1))
     if len(body) > limits.MAX_SHEET_ROWS:
         raise ValueError(f"has more rows than the limit of {limits.MAX_SHEET_ROWS:,}")
-    return Table(header, body)
+    return Cells(header, body)
 
 
 def _csv_rows(text: str, delimiter: str) -> Iterator[Numbered]:
@@ -158,13 +156,17 @@ def _worksheet_rows(values: Any, formulas: Any) -> Iterator[Numbered]:
 
 def _unmerged(rows: Iterator[Numbered], worksheet: Any) -> Iterator[Numbered]:
     """Yield the rows, with a cell that is merged downwards repeated in each row that it covers."""
-    from openpyxl.utils import range_boundaries
+    from openpyxl.worksheet.cell_range import CellRange
+    from openpyxl.xml.functions import iterparse
 
-    with worksheet._get_source() as source:  # openpyxl's read-only mode does not list them
-        ranges = re.findall(rb"mergeCell\s+ref=[\"']([A-Z]+\d+:[A-Z]+\d+)", source.read())
+    # Read-only mode does not list the ranges, and the other mode builds every cell of each.
     merges: dict[int, list[tuple[int, int]]] = {}  # by the first row: the column and the last row
-    for column, first, _, last in (range_boundaries(each.decode()) for each in ranges):
-        merges.setdefault(first, []).append((column - 1, last))
+    with worksheet._get_source() as source:
+        for _, element in iterparse(source):
+            if element.tag.endswith("}mergeCell"):
+                span = CellRange(element.get("ref"))
+                merges.setdefault(span.min_row, []).append((span.min_col - 1, span.max_row))
+            element.clear()
     held: dict[int, tuple[str, int]] = {}  # by column: the text and its last row
     for number, cells in rows:
         held = {at: merged for at, merged in held.items() if number <= merged[1]}

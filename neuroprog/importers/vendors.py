@@ -19,9 +19,10 @@ from typing import Any
 
 from neuroprog.data.electrodes import with_reference
 from neuroprog.data.text import decode_as_typed
-from neuroprog.importers.recording import Recording, as_file_error, companion
+from neuroprog.importers.recording import Recording, companion
 from neuroprog.importers.sampled import Pauses, from_raw
 from neuroprog.runtime.errors import FileError
+from neuroprog.runtime.files import as_file_error
 
 # Where in a Nihon Kohden block its time lies: year to second, as six binary-coded decimals.
 NIHON_STAMP = 0x14

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 from neuroprog.data.hours import Hour, cut_into_hours
 from neuroprog.encoding.evidence import signal_cause
-from neuroprog.encoding.features import measure_hour
+from neuroprog.encoding.features import analysis_of, features_encoder
+from neuroprog.encoding.hours import encode_hour
 from neuroprog.importers.sampled import Sampled, from_array, from_raw, is_raw
 from neuroprog.interop.raws import windows_of
 from neuroprog.qeeg.catalogue import FEATURE_NAMES
 from neuroprog.qeeg.events import events_in
-from neuroprog.runtime.arguments import plain_arguments
+from neuroprog.qeeg.patterns import FeatureSettings
+from neuroprog.runtime.arguments import public
 from neuroprog.runtime.errors import NeuroprogError
 from neuroprog.runtime.messages import Problem, report
 
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
     import mne
 
 
-@plain_arguments
+@public
 def measure_eeg(
     eeg: Any, *, rate: float | None = None, channels: Sequence[str] | None = None
 ) -> dict[str, float]:
@@ -100,8 +102,9 @@ def measure(recording: Sampled) -> tuple[list[float], list[Problem]]:
     The whole recording is measured as if it were one hour, whatever its length.
     """
     windows, problems = windows_of(recording, 0)
-    analysis, screening = measure_hour(hour := Hour(0, tuple(windows)))
-    if screening and (cause := signal_cause(hour, screening, usable=analysis.usable)):
+    encoded = encode_hour(features_encoder(FeatureSettings()), Hour(0, tuple(windows)))
+    analysis = analysis_of(encoded, FeatureSettings())
+    if cause := signal_cause(encoded):
         result = "may be misread" if analysis.usable else "yields nothing"
         problems.append(Problem(recording.path, f"it {result}: {cause}"))
     return analysis.features.tolist(), problems

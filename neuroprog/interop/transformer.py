@@ -17,7 +17,7 @@ from neuroprog.qeeg.catalogue import FEATURE_NAMES
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import NeuroprogError
 from neuroprog.runtime.messages import Problem, listed, warn
-from neuroprog.runtime.parallel import map_in_threads
+from neuroprog.runtime.threads import map_in_threads
 
 
 class FeatureExtractor(TransformerMixin, BaseEstimator):  # type: ignore[misc]

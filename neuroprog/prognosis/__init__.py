@@ -15,5 +15,5 @@ export.py         `export_model`, a copy to share
 predict.py        `predict`, for a whole data folder
 outputs_folder.py the output files' journal, to resume a run and to notice mixed outputs
 
-`neuroprog.fitting` trains a model.
+`neuroprog.pipeline` trains a model.
 """

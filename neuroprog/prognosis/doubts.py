@@ -1,6 +1,6 @@
 """The doubts about a patient and their EEG. A doubt is a reason to give no verdict.
 
-member.py has those about lost records, and latest_eeg.py the one that takes further measuring.
+lost_records.py has those about lost files, and latest_eeg.py one that takes further measuring.
 """
 
 from collections.abc import Iterable, Sequence
@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neuroprog.cleaning.screening import Screening, total
 from neuroprog.data.cohort import Patient
 from neuroprog.data.hours import HOUR_S
 from neuroprog.encoding.evidence import Evidence
@@ -29,6 +30,7 @@ Voltages = tuple[float, float]  # the lowest and the highest, as µV RMS
 class Doubts(NamedTuple):
     about_any: list[str]
     about_poor: list[str]  # these leave a verdict of good alone
+    about_signal: list[str]  # those of `about_any` which say that most of the signal is no EEG
 
 
 def doubts_at(
@@ -39,17 +41,23 @@ def doubts_at(
     usual: Voltages | None,
 ) -> Doubts:
     """Return the doubts about a patient, and about what each member read before the horizon."""
-    doubts, age = Doubts([], []), patient.clinical.age
+    doubts, age = Doubts([], [], []), patient.clinical.age
     if age is not None and age < ADULT_YEARS:
         doubts.about_any.append(f"the patient is under {ADULT_YEARS}, and the model is for adults")
     if members:
         doubts.about_any.extend(_cautions(patient, horizon))
     for member, own in zip(members, evidence, strict=True):
         used = [hour.source for hour in member.hours_used(own.course.cut(horizon))]
-        doubts.about_any.extend(member.doubts(own, horizon))
-        for indices in ([at for at in own.screenings if at < horizon], [h.index for h in used]):
-            doubts.about_any.extend(_far_voltage(own, indices, usual) if usual else [])
-        doubts.about_poor.extend(member.doubts_about_poor(own, horizon))
+        read = [own.screenings[index] for index in sorted(own.screenings) if index < horizon]
+        # A backbone may rest on only some of the hours, so those are judged on their own too.
+        groups = [each for each in (read, [own.screenings[hour.index] for hour in used]) if each]
+        totals = list(map(total, groups))
+        doubts.about_any.extend(_first(each.doubts(member.name) for each in totals))
+        doubts.about_signal.extend(_first(each.signal_doubts(member.name) for each in totals))
+        if usual:
+            doubts.about_any.extend(_first(_far_voltage(each, usual) for each in groups))
+        if member.backbone.reads_voltage:
+            doubts.about_poor.extend(_first(each.gain_doubts(member.name) for each in totals))
         ends = [hour.end for hour in used if own.screenings[hour.index].accepted]
         if ends and max(ends) < EARLIEST_POOR_H * HOUR_S:
             doubts.about_poor.append(f"poor takes EEG that reaches hour {EARLIEST_POOR_H}")
@@ -65,6 +73,10 @@ def usual_voltages(evidence: Iterable[Evidence]) -> Voltages | None:
     return float(f"{low:.2g}"), float(f"{high:.2g}")
 
 
+def _first(doubts: Iterable[list[str]]) -> list[str]:
+    return next(filter(None, doubts), [])
+
+
 def _cautions(patient: Patient, horizon: int) -> list[str]:
     """Return what the records before the horizon say against themselves, with their hours."""
     by_caution: dict[str, dict[int, None]] = {}
@@ -74,10 +86,10 @@ def _cautions(patient: Patient, horizon: int) -> list[str]:
     return [f"the EEG of hour {listed(hours)} {caution}" for caution, hours in by_caution.items()]
 
 
-def _far_voltage(evidence: Evidence, indices: Sequence[int], usual: Voltages) -> list[str]:
+def _far_voltage(screenings: list[Screening], usual: Voltages) -> list[str]:
     """Return a doubt if much of those hours' signal is far smaller or larger than in training."""
     low, high = usual
-    known = [each for at in indices if (each := evidence.screenings[at]).voltage]
+    known = [each for each in screenings if each.voltage]
     far = [each for each in known if not low / FAR_TIMES <= each.voltage <= high * FAR_TIMES]
     if sum(each.accepted for each in far) <= FAR_SHARE * sum(each.accepted for each in known):
         return []

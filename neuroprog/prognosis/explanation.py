@@ -10,14 +10,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import logit
 
 from neuroprog.backbones.course import Course
 from neuroprog.data.cohort import Patient
+from neuroprog.data.hours import LAST_HORIZON
+from neuroprog.prognosis.judging import ModelParts, evidence_for, outputs_of
+from neuroprog.runtime.messages import warn
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from neuroprog.prognosis.model import Model
 
 MOST_GROUPS = 24  # of neighbouring hours that are left out together; each costs one prediction
 
@@ -39,21 +41,43 @@ class Explanation:
     hours: "pd.Series[float]"
 
 
-def explain(model: "Model", patient: Patient, horizon: int, cache: Path | None) -> Explanation:
+def explain(model: ModelParts, patient: Patient, horizon: int, cache: Path | None) -> Explanation:
     """Return the explanation of the model's prognosis from the EEG before `horizon` hours."""
     import pandas as pd  # slow to import, and only needed here
 
-    whole = [each.course for each in model.encode(patient, horizon, cache)]
+    whole = [each.course for each in evidence_for(model, patient, horizon, cache)]
     usable = sorted({hour.source.index for course in whole for hour in course.hours})
     groups = np.array_split(usable, min(len(usable), MOST_GROUPS)) if usable else []
     shortened = [[_without_hours(course, group.tolist()) for course in whole] for group in groups]
-    actual, *without = model.log_odds(patient, [whole, *shortened])
+    actual, *without = _log_odds(model, patient, [whole, *shortened])
     by_hour = {
         int(index): actual - rest
         for group, rest in zip(groups, without, strict=True)
         for index in group
     }
     return Explanation(pd.Series(by_hour, dtype=float, name="log_odds").rename_axis("hour"))
+
+
+def _log_odds(
+    model: ModelParts, patient: Patient, versions: Sequence[Sequence[Course]]
+) -> list[float]:
+    """Return the calibrated log odds of Poor for versions of a patient's EEG.
+
+    A version has a course for each member. They may differ only in which hours they have.
+    """
+    fallback, by_member, ends = model.fallback.predict(patient.clinical), [], []
+    for place, member in enumerate(model.members):
+        courses = [version[place] for version in versions]
+        estimates, failures = member.predict_subsets(courses)
+        by_member.append(estimates)
+        ends.append([member.latest_hour(course, LAST_HORIZON) for course in courses])
+        for text in failures:
+            warn(f"patient {patient.id}: {text}")
+    prognoses = (
+        outputs_of(model, fallback, [each[at] for each in by_member], [each[at] for each in ends])
+        for at in range(len(versions))
+    )
+    return [float(logit(each.probability)) for each in prognoses]
 
 
 def _without_hours(course: Course, indices: Sequence[int]) -> Course:

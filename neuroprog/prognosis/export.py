@@ -5,7 +5,7 @@ from pathlib import Path
 
 from neuroprog.prognosis.card import CARD, copy_card, has_card, write_card
 from neuroprog.prognosis.model_folder import FORMAT, MANIFEST, load_model, read_manifest
-from neuroprog.runtime.arguments import plain_arguments
+from neuroprog.runtime.arguments import public
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.files import (
     PathLike,
@@ -20,7 +20,7 @@ from neuroprog.runtime.messages import inform, listed
 from neuroprog.runtime.settings import to_table
 
 
-@plain_arguments
+@public
 def export_model(model: PathLike, target: PathLike) -> Path:
     """Write a copy of a model for sharing: its weights, its manifest and a model card.
 
@@ -30,8 +30,7 @@ def export_model(model: PathLike, target: PathLike) -> Path:
     Parameters
     ----------
     model : path
-        The model folder. It is refused if the weights hold patients' rows, as those of `blocks`
-        did in format 2 and earlier.
+        The model folder. It is refused if the weights hold patients' rows.
     target : path
         A new or empty folder, or one that holds an unfinished export of this model.
 
@@ -46,7 +45,9 @@ def export_model(model: PathLike, target: PathLike) -> Path:
     """
     source, folder = Path(model), Path(target)
     loaded, manifest = load_model(source), read_manifest(source)
-    if holders := [each.name for each in loaded.members if each.holds_patients()]:
+    if holders := [
+        it.name for it in loaded.members if any(b.holds_patients() for b in it.committee)
+    ]:
         raise FileError(
             source,
             f"holds rows of its training patients in the weights of {listed(holders)}, so it "

@@ -23,7 +23,7 @@ from neuroprog.backbones.columns import (
 )
 from neuroprog.data.clinical import Clinical
 from neuroprog.data.cohort import Patient
-from neuroprog.data.text import name_key
+from neuroprog.data.fields import name_key
 from neuroprog.recipes.settings import FallbackSettings
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import NeuroprogError
@@ -127,7 +127,7 @@ def require_predictors(
     """
     for name in dict.fromkeys(names):
         for patient in patients:
-            if flaw := patient.clinical.predictor_fault(name):
+            if flaw := patient.clinical.predictor_flaw(name):
                 warn(f"{patient.path}: {flaw}; taken as missing")
         lacking = [each.id for each in patients if math.isnan(each.clinical.predictor(name))]
         if len(lacking) == len(patients) and not only_warn:
@@ -148,7 +148,7 @@ def require_predictors(
 def missing_predictors(names: Sequence[str], clinical: Clinical) -> list[str]:
     """Return a warning for each of the named predictors that the patient has no number for."""
     return [
-        f"{clinical.predictor_fault(name) or f'there is no value for {name}'}; taken as missing"
+        f"{clinical.predictor_flaw(name) or f'there is no value for {name}'}; taken as missing"
         for name in names
         if math.isnan(clinical.predictor(name))
     ]

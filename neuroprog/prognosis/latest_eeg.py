@@ -12,9 +12,10 @@ from neuroprog.cleaning.screening import MIN_ACCEPTED_S
 from neuroprog.data.cohort import Patient
 from neuroprog.data.hours import HOUR_S, MIN_SIGNAL_S, Hour, Window
 from neuroprog.encoding.hours import skipping_failed_records
-from neuroprog.prognosis.member import LOST_BY_MACHINE
+from neuroprog.prognosis.lost_records import LOST_BY_MACHINE
 from neuroprog.qeeg.hour import analyse_hour, by_name
 from neuroprog.qeeg.reading import GAIN, MOST, looks_favourable
+from neuroprog.runtime.messages import Problem
 
 PIECE_S = 300  # the features' own window
 LATEST_S = 2 * PIECE_S  # with one piece, a quiet minute as the leads come off would hide the rest
@@ -30,6 +31,7 @@ class LatestEeg:
 
     def __init__(self, patient: Patient) -> None:
         self._patient = patient
+        self.problems: list[Problem] = []  # of the records that were lost so far
         self._by_end: dict[float, _Reading | None] = {}  # None if it is not sound
 
     def doubts(self, verdict: str, horizon: int) -> list[str]:
@@ -39,7 +41,7 @@ class LatestEeg:
             if round(seconds) >= MIN_ACCEPTED_S and end - piece.end > LATEST_S - MIN_SIGNAL_S:
                 break
             if piece.end not in self._by_end:
-                self._by_end[piece.end] = _read(piece)
+                self._by_end[piece.end] = _read(piece, self.problems)
             if reading := self._by_end[piece.end]:
                 if verdict in reading.against:
                     return [reading.doubt]
@@ -59,9 +61,10 @@ class LatestEeg:
                 windows[-1] = windows[-1].between(windows[-1].start, cut)
 
 
-def _read(piece: Hour) -> _Reading | None:
+def _read(piece: Hour, lost: list[Problem]) -> _Reading | None:
     """Return what a piece of EEG says against a verdict, or None if most of it is rejected."""
     _, analysis, problems = skipping_failed_records(analyse_hour, piece)
+    lost += problems
     if any(problem.by_machine for problem in problems):
         return _Reading(("poor", "good"), LOST_BY_MACHINE)
     features = by_name(analysis.features) if analysis and analysis.usable else None

@@ -11,39 +11,42 @@ import re
 import shutil
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import Field
 
 from neuroprog import __version__
-from neuroprog.backbones.base import announce_device
+from neuroprog.backbones.neural.kinds import announce_device
 from neuroprog.prognosis.blend import Blend
 from neuroprog.prognosis.calibration import Calibration
 from neuroprog.prognosis.card import CARD, has_card, write_card
 from neuroprog.prognosis.decision import Thresholds
 from neuroprog.prognosis.fallback import Fallback
+from neuroprog.prognosis.legacy import migrate
 from neuroprog.prognosis.member import Member
 from neuroprog.prognosis.model import Model
 from neuroprog.prognosis.provenance import Provenance
-from neuroprog.prognosis.verdict import FROM_BEFORE_VERDICTS, OUTDATED, VerdictRule
-from neuroprog.recipes.recipe import Overrides, recipe_from_table
-from neuroprog.recipes.settings import CommonSettings, ValidationSettings, VerdictSettings
-from neuroprog.recipes.text import merged
-from neuroprog.runtime.arguments import plain_arguments
-from neuroprog.runtime.errors import FileError, SetupError, describe
-from neuroprog.runtime.faults import raise_if_fault, retried
+from neuroprog.prognosis.verdict import OUTDATED, VerdictRule
+from neuroprog.recipes.recipe import recipe_from_table
+from neuroprog.runtime.arguments import public
+from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.files import (
     PathLike,
+    as_file_error,
     checksums,
     exists,
-    files_under,
+    files_from,
     fingerprint,
     is_file,
     is_folder,
     names_in,
     read_bytes,
+    read_folder,
+    read_with,
     write_bytes,
+    write_folder,
     write_json,
 )
 from neuroprog.runtime.messages import inform, listed, warn
@@ -60,7 +63,7 @@ RETRAIN = "Copy the model folder again, or train again"
 
 
 @dataclass(frozen=True)
-class Part(Settings):
+class ManifestEntry(Settings):
     """The manifest's entry for the fallback or a member: its inputs and its calibration."""
 
     feature_names: tuple[str, ...]
@@ -68,16 +71,16 @@ class Part(Settings):
 
 
 @dataclass(frozen=True)
-class MemberPart(Part):
+class MemberEntry(ManifestEntry):
     """The manifest's entry for a member. `place` is its index in `recipe.eeg_recipes`."""
 
     place: CountOrZero
-    encoding_version: int = 1
+    encoding_version: int
     # For each further backbone of its committee: the feature names, or None if they are the same.
     others: tuple[tuple[str, ...] | None, ...] = ()
 
     @classmethod
-    def of(cls, member: Member) -> "MemberPart":
+    def of(cls, member: Member) -> "MemberEntry":
         names, *rest = (tuple(backbone.feature_names) for backbone in member.committee)
         others = tuple(None if own == names else own for own in rest)
         version = member.backbone.encoding_version
@@ -92,8 +95,8 @@ class Manifest(Settings):
     version: str  # of the neuroprog that saved the model
     recipe: Table
     training_data: Table
-    fallback: Part
-    members: tuple[MemberPart, ...]
+    fallback: ManifestEntry
+    members: tuple[MemberEntry, ...]
     blend: Blend
     thresholds: Thresholds
     verdict: VerdictRule
@@ -102,26 +105,27 @@ class Manifest(Settings):
     provenance: Provenance = field(default_factory=Provenance)
 
 
-@retried
 def save_model(model: Model, folder: Path) -> None:
     """Save a model and its card in `folder`, and keep any other that was there."""
-    stage = folder / UNFINISHED / "weights"
-    if is_folder(stage):
-        shutil.rmtree(stage)
-    model.fallback.save(stage / FALLBACK)
-    for member in model.members:
-        for seat, backbone in enumerate(member.committee):
-            (stage / _subfolder(member.place, seat)).mkdir()
-            backbone.save(stage / _subfolder(member.place, seat))
-    sha256 = checksums(stage)
+    savers = {FALLBACK: model.fallback.save} | {
+        _subfolder(member.place, seat): backbone.save
+        for member in model.members
+        for seat, backbone in enumerate(member.committee)
+    }
+    files = {
+        f"{subfolder}/{name}": content
+        for subfolder, save in sorted(savers.items())
+        for name, content in files_from(save, folder).items()
+    }
+    sha256 = checksums(files)
     weights = f"weights-{fingerprint(sha256)}"
     manifest = Manifest(
         format=FORMAT,
         version=__version__,
         recipe=model.recipe.table(),
         training_data=model.training_data,
-        fallback=Part(model.fallback.feature_names, model.fallback_calibration),
-        members=tuple(map(MemberPart.of, model.members)),
+        fallback=ManifestEntry(model.fallback.feature_names, model.fallback_calibration),
+        members=tuple(map(MemberEntry.of, model.members)),
         blend=model.blend,
         thresholds=model.thresholds,
         verdict=model.verdict_rule,
@@ -131,9 +135,7 @@ def save_model(model: Model, folder: Path) -> None:
     )
     if (is_file(folder / MANIFEST) or has_card(folder)) and not _holds(folder, manifest):
         _keep_earlier(folder)
-    for name in sha256:  # file by file: the same weights may be there already, and in use
-        (folder / weights / name).parent.mkdir(parents=True, exist_ok=True)
-        (stage / name).replace(folder / weights / name)
+    write_folder(folder / weights, files)
     write_json(folder / MANIFEST, to_table(manifest))
     write_card(model, folder, manifest.version, weights)
     for other in _weights_in(folder):
@@ -144,9 +146,7 @@ def save_model(model: Model, folder: Path) -> None:
 def _holds(folder: Path, manifest: Manifest) -> bool:
     """Whether the folder's model is the one that this manifest describes."""
     try:
-        return read_manifest(folder) == from_table(
-            Manifest, json.loads(json.dumps(to_table(manifest)))
-        )
+        return read_manifest(folder) == from_table(Manifest, to_table(manifest))
     except FileError:
         return False
 
@@ -156,9 +156,9 @@ def _keep_earlier(folder: Path) -> None:
     path = folder / (MANIFEST if is_file(folder / MANIFEST) else CARD)
     saved = datetime.fromtimestamp(path.stat().st_mtime)
     kept = folder / EARLIER / f"{saved:%Y-%m-%d}-{fingerprint(read_bytes(path).hex())[:8]}"
-    weights = (file for name in _weights_in(folder) for file in files_under(folder / name))
-    for file in (*weights, path):
-        write_bytes(kept / file.relative_to(folder), read_bytes(file))
+    for name in _weights_in(folder):
+        write_folder(kept / name, read_folder(folder / name))
+    write_bytes(kept / path.name, read_bytes(path))
     if has_card(folder):  # so that a kill leaves no card of another model
         (folder / CARD).replace(kept / CARD)
     inform(f"Kept the earlier model in {kept}")
@@ -169,7 +169,7 @@ def _weights_in(folder: Path) -> list[str]:
     return [name for name in names if re.match(WEIGHTS_PATTERN, name) and is_folder(folder / name)]
 
 
-@plain_arguments
+@public
 def load_model(model: PathLike) -> Model:
     """Load a saved model, or raise an error if any of it is damaged. Nothing is run as code.
 
@@ -187,13 +187,10 @@ def load_model(model: PathLike) -> Model:
     folder = Path(model)
     manifest = read_manifest(folder)
     _verify(folder / manifest.weights, manifest.sha256)
-    try:
-        loaded = retried(_assemble)(manifest, folder / manifest.weights)
-    except (SetupError, NameError, AttributeError, TypeError, ImportError):
-        raise  # these come from the installation or from a backbone's code
-    except Exception as error:  # the weights are intact, so the manifest does not describe them
-        raise_if_fault(error)
-        raise FileError(folder / MANIFEST, f"cannot be used ({describe(error)})") from None
+    # The weights are intact, so the manifest is to blame. Other errors come from a backbone's code.
+    flaws = ValueError, LookupError, RuntimeError, ArithmeticError, AssertionError
+    assemble = partial(_assemble, manifest, folder / manifest.weights)
+    loaded = read_with(folder / MANIFEST, assemble, "cannot be used", flaws)
     announce_device((member.backbone for member in loaded.members), training=False)
     outdated = [
         member.name
@@ -214,7 +211,8 @@ def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     if not exists(path):
         raise FileError(folder, _why_no_manifest(folder))
-    try:
+    flaws = ValueError, LookupError, TypeError, AttributeError, RecursionError
+    with as_file_error(path, "is damaged; copy the model folder again, or train again", flaws):
         table = json.loads(read_bytes(path))
         if not isinstance(table, dict) or not isinstance(table.get("format"), int):
             raise ValueError("it has no format version")
@@ -224,10 +222,8 @@ def read_manifest(folder: Path) -> Manifest:
                 f"has format {table['format']}, from a newer neuroprog; this one reads up to "
                 f"format {FORMAT}. Upgrade neuroprog",
             )
-        return from_table(Manifest, _migrated(table))
-    except (OSError, ValueError, RecursionError) as error:
-        raise_if_fault(error)
-        raise FileError(path, f"is damaged ({describe(error)}). {RETRAIN}") from None
+        migrate(table, folder)
+        return from_table(Manifest, table)
 
 
 def refuse_foreign_manifest(folder: Path) -> None:
@@ -242,38 +238,11 @@ def refuse_foreign_manifest(folder: Path) -> None:
     refuse_foreign(folder / MANIFEST, signature)
 
 
-def _migrated(table: Table) -> Table:
-    """Return a manifest of an earlier format in the current one. The file is not changed.
-
-    The keys that formats 3 and 4 add to the manifest have defaults which do what was done before.
-    """
-    if table["format"] < 2:
-        table = table | {"verdict": {"withheld": FROM_BEFORE_VERDICTS}}
-    if table["format"] < 3 and isinstance(recipe := table.get("recipe"), dict):
-        table = table | {"recipe": merged({"verdict": {"confidence": 0}}, recipe)}
-    return table
-
-
-def newer_defaults(manifest: Manifest, common: CommonSettings) -> Overrides:
-    """Return the safer defaults that a model from before 0.3 gets when it is adapted.
-
-    The version tells its age, as an export has the format of the day.
-    """
-    if not manifest.version.startswith(("0.1.", "0.2.")):
-        return {}
-    return {
-        "validation.folds": common.validation.folds or ValidationSettings.folds,
-        "verdict.confidence": common.verdict.confidence or VerdictSettings.confidence,
-    }
-
-
 def _why_no_manifest(folder: Path) -> str:
     """Return the cause for the message that `folder` holds no model."""
     if not is_folder(folder):
         return "is not a folder" if exists(folder) else "no such model folder"
-    if any(exists(folder / name) for name in (UNFINISHED, "cache")) or any(
-        folder.glob("weights-*")
-    ):
+    if exists(folder / UNFINISHED) or exists(folder / "cache") or _weights_in(folder):
         return f"training did not finish (there is no {MANIFEST}). Run it again to go on"
     return f"holds no model: there is no {MANIFEST}, so training did not finish or never ran here"
 
@@ -306,25 +275,15 @@ def _assemble(manifest: Manifest, weights: Path) -> Model:
         tuple(members),
         manifest.blend,
         manifest.thresholds,
-        _with_voltages(manifest.verdict, members, weights),
+        manifest.verdict,
         manifest.training_data,
         manifest.provenance,
     )
 
 
-def _with_voltages(rule: VerdictRule, members: list[Member], weights: Path) -> VerdictRule:
-    """Return the rule with the voltages that `qeeg` kept beside its weights before format 4."""
-    for member in members if rule.voltages is None else ():
-        path = weights / _subfolder(member.place, 0) / "voltages.json"
-        if type(member.backbone).__name__ == "Qeeg" and is_file(path):
-            low, high = json.loads(read_bytes(path))
-            return replace(rule, voltages=(float(f"{low:.2g}"), float(f"{high:.2g}")))
-    return rule
-
-
 def _verify(weights: Path, expected: dict[str, str]) -> None:
     """Raise an error if a file of weights is missing or does not have its expected checksum."""
-    found = checksums(weights)
+    found = checksums(read_folder(weights))
     for name, checksum in expected.items():
         if found.get(name) != checksum:
             cause = "is damaged" if name in found else "is missing"

@@ -1,7 +1,7 @@
 """A folder of output files, and its journal of which model and data made each.
 
 The Challenge's output files have room for nothing but the answer. So the hidden journal beside them
-gets a line for each file that is written. With it a run resumes, and scoring notices a mixture,
+gets a line for each file that is written. With it, scoring notices a mixture,
 another cohort, or patients whom the model has seen.
 """
 
@@ -11,20 +11,19 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import astuple
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from neuroprog.data.cohort import own_text_file, read_patient
 from neuroprog.data.outputs import Output, format_output, refuse_to_overwrite_data, write_output
 from neuroprog.data.text import plain_typography, read_text
 from neuroprog.runtime.errors import FileError
-from neuroprog.runtime.faults import retried
 from neuroprog.runtime.files import (
+    append_text,
     fingerprint,
     is_file,
     is_folder,
     locked,
     names_in,
-    naming,
     read_bytes,
     write_text,
 )
@@ -53,23 +52,15 @@ class Origin(NamedTuple):
         return f"model {self.model[:6]} on data {self.data[:6]} at {self.hours} h"
 
 
-class Subject(NamedTuple):
-    """Whom an output file is about, as far as scoring must know."""
-
-    digests: Sequence[str] | None = None  # of their signal; None if they were not taken
-    seen: bool = False  # the model was trained or calibrated on them
-    simulated_model: bool = False  # only simulated patients have set its limits
-
-
 class Entry(NamedTuple):
     """A line of the journal. It counts only while the output file still has its `text`."""
 
     patient: str
     origin: Origin
     text: str
-    key: str = ""  # a fingerprint of all that the answer depends on; empty if it cannot be reused
-    details: Any = None  # the whole prognosis, as JSON values
-    subject: Subject = Subject()
+    digests: list[str] | None = None  # of the patient's signal; None if they were not taken
+    seen: bool = False  # the model was trained or calibrated on the patient
+    simulated_model: bool = False  # only simulated patients have set its limits
 
 
 class OutputsFolder:
@@ -86,11 +77,12 @@ class OutputsFolder:
         self._entries: dict[str, Entry] = {}
         lines = read_bytes(self._journal).splitlines() if is_file(self._journal) else []
         for line in lines:
-            with suppress(ValueError, TypeError, KeyError):  # a kill may have cut it short
-                fields = json.loads(line)
-                subject = Subject(*fields.get("subject", [None, fields.pop("seen", False)]))
-                entry = Entry(**fields | {"origin": Origin(**fields["origin"]), "subject": subject})
-                self._entries[entry.patient] = entry
+            with suppress(
+                ValueError, TypeError, KeyError, AttributeError
+            ):  # a kill may have cut it short
+                fields = {key: it for key, it in json.loads(line).items() if key in Entry._fields}
+                fields["origin"] = Origin(**fields["origin"])
+                self._entries[fields["patient"]] = Entry(**fields)
 
     def entry(self, patient_id: str) -> Entry | None:
         """Return what is known of a patient's output file, or None if another program wrote it."""
@@ -111,22 +103,13 @@ class OutputsFolder:
         """Whether the patient's output file is missing, or says something else."""
         return plain_typography(format_output(patient_id, output)) != self._text(patient_id)
 
-    def write(
-        self,
-        patient_id: str,
-        output: Output,
-        origin: Origin,
-        subject: Subject,
-        key: str = "",
-        details: Any = None,
-    ) -> None:
+    def write(self, entry: Entry, output: Output) -> None:
         """Note the origin of a patient's output, and write the file unless it is already right."""
-        entry = Entry(patient_id, origin, format_output(patient_id, output), key, details, subject)
-        known = self._entries.get(patient_id)
-        if not known or _line(known._replace(details=details)) != _line(entry):
-            retried(self._append)(entry)
-        if self.would_change(patient_id, output):
-            write_output(self.path, patient_id, output)
+        if self._entries.get(entry.patient) != entry:
+            append_text(self._journal, _line(entry))
+            self._entries[entry.patient] = entry
+        if self.would_change(entry.patient, output):
+            write_output(self.path, entry.patient, output)
 
     def warn_if_mixed(self, patient_ids: Iterable[str] | None = None) -> None:
         """Warn if these patients' outputs, or else all in the folder, have several origins."""
@@ -145,11 +128,6 @@ class OutputsFolder:
             if is_folder(folder) and (path := own_text_file(folder)):
                 return read_text(path)
         return None
-
-    def _append(self, entry: Entry) -> None:
-        with naming(self._journal), self._journal.open("a") as file:
-            file.write(_line(entry))
-        self._entries[entry.patient] = entry
 
 
 @contextmanager

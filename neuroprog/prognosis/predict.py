@@ -1,34 +1,37 @@
 """The prediction of a whole data folder into the Challenge's output files."""
 
+import shutil
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from neuroprog.backbones.base import Reason
-from neuroprog.data.cohort import Patient, find_patients, read_patient
+from neuroprog.data.cohort import find_patients, read_patient
 from neuroprog.data.hours import LAST_HORIZON
+from neuroprog.data.outputs import Output, format_output
 from neuroprog.encoding.cache import patient_identity
-from neuroprog.encoding.hours import code_of
-from neuroprog.prognosis.member import LOST_BY_MACHINE
-from neuroprog.prognosis.model import Model, Prognosis, check_horizon
+from neuroprog.prognosis.judging import Judgement, Prognosis, judge, report_problems
+from neuroprog.prognosis.model import Model, check_horizon
 from neuroprog.prognosis.model_folder import MANIFEST, load_model, read_manifest
-from neuroprog.prognosis.outputs_folder import Entry, Origin, Subject, writing_outputs
-from neuroprog.prognosis.recognition import digests_of
-from neuroprog.prognosis.verdict import Bounds, shares
+from neuroprog.prognosis.outputs_folder import Entry, Origin, writing_outputs
+from neuroprog.prognosis.recognition import Digests, digests_of
+from neuroprog.prognosis.verdict import shares
 from neuroprog.prognosis.verdict_table import SIGNATURE, TABLE, remove_verdicts, write_verdicts
-from neuroprog.runtime.arguments import plain_arguments
-from neuroprog.runtime.faults import OnFault, current_policy, fault_policy
-from neuroprog.runtime.files import PathLike, fingerprint
+from neuroprog.runtime.arguments import public
+from neuroprog.runtime.code import Code
+from neuroprog.runtime.errors import OnFault
+from neuroprog.runtime.files import PathLike, exists, fingerprint
 from neuroprog.runtime.messages import inform, report
 from neuroprog.runtime.ownership import refuse_foreign
 from neuroprog.runtime.parallel import run_jobs
-from neuroprog.runtime.settings import Table, to_table
+from neuroprog.runtime.settings import to_table
+from neuroprog.runtime.store import json_codec, stored
+
+ANSWERS = ".answers"  # the folder of the stored prognoses, among the outputs
 
 
-@plain_arguments
+@public
 def predict(
     model: PathLike,
     data: PathLike,
@@ -58,11 +61,10 @@ def predict(
         Each patient's prognosis, by their ID.
     """
     check_horizon(hours)
-    with fault_policy(on_fault):
-        patient_ids, problems = find_patients(data)
-        report(problems)
-        folders = {hours: Path(outputs)}
-        results = predict_horizons(Path(model), Path(data), patient_ids, Path(outputs), folders)
+    patient_ids, problems = find_patients(data)
+    report(problems)
+    root = Path(outputs)
+    results = predict_horizons(Path(model), Path(data), patient_ids, root, {hours: root})
     prognoses = {patient_id: by_horizon[0] for patient_id, by_horizon in results.items()}
     counts = Counter[str](each.verdict for each in prognoses.values())
     inform(f"Verdicts: {shares(counts)}; {Path(outputs, TABLE)} has the reasons")
@@ -80,89 +82,68 @@ def predict_horizons(
     refuse_foreign(root / TABLE, SIGNATURE)
     edition = fingerprint(to_table(read_manifest(model)))
     origin = Origin.of(model / MANIFEST, data, patient_ids, LAST_HORIZON)
-    job = partial(_predict_one, model.absolute(), edition, data.absolute())
-    predicted, eeg_ends, bounds = {}, {}, Bounds()
-    with writing_outputs(root, list(outputs.values()), data, patient_ids) as opened:
-        folders = dict(zip(outputs, opened, strict=True))
-        tasks = [
-            _Task(each, {horizon: folder.entry(each) for horizon, folder in folders.items()})
-            for each in patient_ids
-        ]
-        try:
-            results = run_jobs(job, tasks, "Predicting", "serial")
-            for answer, patient_id in zip(results, patient_ids, strict=True):
-                predicted[patient_id], keys, subject, eeg_ends[patient_id], bounds = answer
-                for at, prognosis, key in zip(folders, answer.prognoses, keys, strict=True):
-                    if folders[at].would_change(patient_id, prognosis.output):
-                        remove_verdicts(root)  # so that a kill leaves none that contradict
-                    made_by, details = origin._replace(hours=at), asdict(prognosis)
-                    folders[at].write(patient_id, prognosis.output, made_by, subject, key, details)
-        finally:
-            _loaded.cache_clear()
-        write_verdicts(root, list(outputs), predicted, eeg_ends, bounds)
-        for folder in opened:
+    _loaded.cache_clear()  # the backbone's class may have been defined anew
+    loaded, answers = _loaded(model.absolute(), edition), (root / ANSWERS).absolute()
+    plan = _Plan(model.absolute(), edition, loaded.recipe.code(), list(outputs), answers)
+    predicted, eeg_ends = {}, {}
+    with writing_outputs(root, list(outputs.values()), data, patient_ids) as folders:
+        results = run_jobs(
+            partial(_predict_one, plan, data.absolute()), patient_ids, "Predicting", "serial"
+        )
+        for (prognoses, digests, eeg_end), patient in zip(results, patient_ids, strict=True):
+            predicted[patient], eeg_ends[patient] = prognoses, eeg_end
+            for at, folder, output in zip(
+                outputs, folders, (it.output for it in prognoses), strict=True
+            ):
+                if folder.would_change(patient, output):
+                    remove_verdicts(root)  # so that a kill leaves none that contradict
+                made_by = origin._replace(hours=at)
+                folder.write(entry_for(loaded, patient, output, made_by, digests), output)
+        write_verdicts(root, list(outputs), predicted, eeg_ends, loaded.verdict_rule.stated_bounds)
+        for folder in folders:
             folder.warn_if_mixed()
+    _loaded.cache_clear()
     return predicted
 
 
-def subject_of(model: Model, patient: Patient) -> Subject:
-    """Return what an outputs folder records of a patient beside this model's answer."""
-    digests = sorted(digests_of(patient))
-    return Subject(digests, model.provenance.has_seen(digests), model.knows_only_simulation)
+def entry_for(
+    model: Model, patient_id: str, output: Output, origin: Origin, digests: Digests
+) -> Entry:
+    """Return what an outputs folder records beside this model's answer for a patient."""
+    text, seen = format_output(patient_id, output), model.provenance.has_seen(digests)
+    return Entry(patient_id, origin, text, sorted(digests), seen, model.knows_only_simulation)
 
 
-class _Task(NamedTuple):
-    """A patient to predict, with what an earlier run has left at each horizon."""
+class _Plan(NamedTuple):
+    """What a worker needs in order to predict any patient."""
 
-    patient_id: str
-    earlier: dict[int, Entry | None]
-
-
-class _Answer(NamedTuple):
-    """What a worker returns for one patient."""
-
-    prognoses: list[Prognosis]  # at each horizon
-    keys: list[str]  # by which each can be reused
-    subject: Subject
-    eeg_end: float | None
-    bounds: Bounds  # of the model, which only the worker has loaded
+    model: Path
+    edition: str  # a fingerprint of the manifest
+    code: Code
+    horizons: list[int]
+    answers: Path
 
 
-def _predict_one(folder: Path, edition: str, data: Path, task: _Task) -> _Answer:
-    """Predict one patient at each horizon.
-
-    Earlier prognoses are reused by their keys if the model, the code and the patient's files are
-    the same, unless they had to go on after a failure.
-    """
-    model, code = _loaded(folder, edition)
-    patient = read_patient(data, task.patient_id)
-    keys = [fingerprint(edition, code, at, patient_identity(patient, at)) for at in task.earlier]
-    entries = [entry for entry in task.earlier.values() if entry]
-    if [entry.key for entry in entries] == keys:
-        prognoses, subject = [_restored(entry.details) for entry in entries], entries[0].subject
-        model.report_problems(patient)
-    else:
-        with fault_policy(current_policy().on_fault) as policy:
-            prognoses = model.predict_patient(patient, list(task.earlier))
-            subject = subject_of(model, patient)
-        if policy.touched or any(LOST_BY_MACHINE in each.doubts for each in prognoses):
-            keys = [""] * len(keys)
-    end = None if patient.eeg_end is None else round(patient.eeg_end, 2)
-    return _Answer(prognoses, keys, subject, end, model.verdict_rule.stated_bounds)
-
-
-def _restored(details: Table) -> Prognosis:
-    """Return the prognosis that the journal has kept as JSON values."""
-    fields: Table = {key: tuple(it) if isinstance(it, list) else it for key, it in details.items()}
-    fields["reasons"] = tuple(Reason(**each) for each in fields["reasons"])
-    return Prognosis(**fields)
+def _predict_one(
+    plan: _Plan, data: Path, patient_id: str
+) -> tuple[list[Prognosis], Digests, float | None]:
+    """Return a patient's prognosis at each horizon, their digests, and when their EEG ends."""
+    model, patient = _loaded(plan.model, plan.edition), read_patient(data, patient_id)
+    report_problems(model, patient)
+    read = patient_identity(patient, max(plan.horizons))
+    path = (
+        plan.answers
+        / patient_id
+        / f"{fingerprint(plan.edition, plan.code.key, plan.horizons, read)}.zip"
+    )
+    if not exists(path):  # the folder has only outdated answers
+        shutil.rmtree(path.parent, ignore_errors=True)
+    compute = partial(judge, model, patient, plan.horizons)
+    prognoses = stored(path, plan.code, compute, json_codec("stored answer", Judgement)).prognoses
+    return prognoses, digests_of(patient), patient.eeg_end and round(patient.eeg_end, 2)
 
 
 @lru_cache(maxsize=1)
-def _loaded(folder: Path, edition: str) -> tuple[Model, str]:
-    """Load a model once for all of a worker's patients, and return it with its code's fingerprint.
-
-    `edition` is a fingerprint of the manifest, so that a model that was trained anew is reloaded.
-    """
-    model = load_model(folder)
-    return model, code_of(model.recipe, Model)
+def _loaded(folder: Path, edition: str) -> Model:
+    """Load a model once for all of a worker's patients, and again if its `edition` changes."""
+    return load_model(folder)

@@ -9,8 +9,13 @@ from neuroprog.runtime.messages import counted
 from neuroprog.runtime.settings import Settings, Table
 
 SCORE_COLUMNS = (
-    *("Hours", "AUROC", "Brier", "Mean probability"),
-    *("Verdict given", "False poor", "False good"),
+    "Hours",
+    "AUROC",
+    "Brier",
+    "Mean probability",
+    "Verdict given",
+    "False poor",
+    "False good",
 )
 
 
@@ -59,14 +64,12 @@ class Adaptation(Settings):
 
 @dataclass(frozen=True)
 class Provenance(Settings):
-    """What is known of a model's past. All of it is empty in format 2 and earlier."""
+    """What is known of a model's past."""
 
     scores: tuple[Scores, ...] = ()  # on the held-out patients of the last training or adaptation
     adaptations: tuple[Adaptation, ...] = ()
-    # Digests of the signal of those whom it was trained on, and of those whom it was only
-    # calibrated on. Format 3 has both under the first name.
-    digests: tuple[str, ...] = ()
-    calibrated_on: tuple[str, ...] = ()
+    digests: tuple[str, ...] = ()  # of the signal of those whom it was trained on
+    calibrated_on: tuple[str, ...] = ()  # the same, of those whom it was only calibrated on
 
     def has_seen(self, digests: Iterable[str]) -> bool:
         """Whether the model was trained or calibrated on the patient who has these digests."""

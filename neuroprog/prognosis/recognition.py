@@ -13,10 +13,10 @@ import numpy as np
 from neuroprog.data.cohort import Patient
 from neuroprog.data.eeg import OVERLAP_TOLERANCE_S
 from neuroprog.data.hours import LAST_HORIZON, Window
-from neuroprog.runtime.faults import raise_unless_tolerated, retried
-from neuroprog.runtime.messages import counted, listed
-from neuroprog.runtime.parallel import map_in_threads
+from neuroprog.runtime.faults import attempt
+from neuroprog.runtime.messages import Problem, counted, listed
 from neuroprog.runtime.terminal import progress
+from neuroprog.runtime.threads import map_in_threads
 
 DIGESTED_S = 10
 # Flat signal, hum and a recorder's test signal are alike in all patients. Unlike EEG, they
@@ -73,10 +73,8 @@ def seen_before(patient_ids: Sequence[str], total: int, how: str = "trained or c
 
 def _digest(piece: Window) -> str | None:
     """Return the piece's digest, or None if it is lost or could be anyone's."""
-    try:
-        signals = retried(piece.read)(sorted(piece.columns))
-    except Exception as error:  # of many kinds, depending on the damage; encoding reports it
-        raise_unless_tolerated(error)
+    signals = attempt(lambda: piece.read(sorted(piece.columns)), piece.record.signal_path, "")
+    if isinstance(signals, Problem):  # encoding reports it
         return None
     rises = np.packbits(np.diff(signals) > 0).tobytes()
     if len(zlib.compress(rises, 1)) < REPETITIVE_SHARE * len(rises) + ZLIB_BYTES:

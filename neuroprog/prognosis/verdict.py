@@ -1,13 +1,13 @@
 """The verdict, which is the answer meant for people: poor, good or uncertain.
 
 Unlike the Challenge's label, it abstains unless the probability passes a limit that keeps false
-verdicts rare. fitting/verdict_limits.py sets the limits. A verdict that is given at 12, 24 or 48 h
+verdicts rare. pipeline/verdict_limits.py sets the limits. A verdict that is given at 12, 24 or 48 h
 then stands, until the probability crosses one half or a doubt comes up.
 """
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from neuroprog.data.hours import HORIZONS
@@ -22,9 +22,6 @@ VERDICTS: tuple[Verdict, ...] = ("poor", "good", "uncertain")
 EVEN_ODDS = 0.5
 CHANCE = 0.5  # the AUROC of a model that has learned nothing
 
-FROM_BEFORE_VERDICTS = (
-    "the model is from before verdicts, and must be trained again or calibrated to give one"
-)
 OUTDATED = "the model's encoding has been corrected, so it must be trained again to give a verdict"
 
 
@@ -32,20 +29,24 @@ OUTDATED = "the model's encoding has been corrected, so it must be trained again
 class Bounds(Settings):
     """The error rates that one model stays under with some confidence, and what they rest on.
 
-    A bound of 0 means that the model never gives that verdict. None means that it is not known, as
-    for a model that was saved without it.
+    A bound of 0 means that the model never gives that verdict. The defaults promise nothing.
     """
 
-    held_out_good: CountOrZero | None = None  # those with EEG, unless the model reads none
-    held_out_poor: CountOrZero | None = None
-    false_poor: Share | None = None
-    false_good: Share | None = None
-    confidence: Share | None = None
+    held_out_good: CountOrZero = 0  # those with EEG, unless the model reads none
+    held_out_poor: CountOrZero = 0
+    false_poor: Share = 1
+    false_good: Share = 1
+    confidence: Share = 0
+
+    def cells(self) -> list[float | None]:
+        """Return the fields for a table, with None for those that say nothing."""
+        pairs = zip(astuple(self), astuple(Bounds()), strict=True)
+        return [own if self.confidence or own != default else None for own, default in pairs]
 
     def sentences(self) -> list[str]:
         """Return what a reader must know of these bounds, in plain words."""
         sentences = []
-        if self.held_out_good is not None and self.held_out_poor is not None:
+        if self.confidence:
             poor = counted(self.held_out_poor, "Poor patient")
             sentences.append(f"The limits rest on {self.held_out_good:,} Good and {poor} held out.")
         bounds = {"poor": (self.false_poor, "Good"), "good": (self.false_good, "Poor")}
@@ -94,12 +95,10 @@ class VerdictRule(Settings):
     clinical_good_below: Share | None = None  # for a prediction from clinical values alone
     held_out: dict[str, CountOrZero] = field(default_factory=dict)  # patients by verdict at 72 h
     withheld: str = ""  # why the model gives no verdict at all, if so
-    stands: bool = False  # a verdict stands at later horizons; it does not in models of format 2
+    stands_from: tuple[int, ...] = HORIZONS  # the looks whose verdict holds at later ones
     bounds: Bounds = field(default_factory=Bounds)
-    # The lower 95 % bound of the held-out AUROC at 72 h; there is none before format 4.
-    least_auroc: dict[Basis, Share] = field(default_factory=dict)
-    # The µV RMS of nearly all hours of those who set the limits; there are none before format 4.
-    voltages: tuple[float, float] | None = None
+    least_auroc: dict[Basis, Share] = field(default_factory=dict)  # its lower 95 % bound at 72 h
+    voltages: tuple[float, float] | None = None  # µV RMS, of nearly all hours behind the limits
 
     @property
     def stated_bounds(self) -> Bounds:
@@ -139,7 +138,7 @@ class VerdictRule(Settings):
         Only those that are in `looks` count. Letting a verdict stand adds no errors, as a patient
         counts as an error if any of the four horizons is wrong.
         """
-        earlier = [at for at in HORIZONS if self.stands and at < horizon and at in looks]
+        earlier = [at for at in self.stands_from if at < horizon and at in looks]
         decision, withdrawal = Decision("uncertain", ""), ""
         for at in (*earlier, horizon):
             before, (verdict, reason) = decision, self.decide(*looks[at])

@@ -6,25 +6,30 @@ from dataclasses import astuple
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from neuroprog.data.fields import parse_choice, parse_number
 from neuroprog.data.outputs import DECIMALS
-from neuroprog.data.text import decode, parse_choice, parse_number
+from neuroprog.data.text import decode
+from neuroprog.prognosis.legacy import DROPPED_VERDICT_COLUMNS
 from neuroprog.prognosis.verdict import VERDICTS, Bounds, Verdict
-from neuroprog.runtime.faults import retried
 from neuroprog.runtime.files import read_bytes, write_csv
 from neuroprog.runtime.ownership import is_ours, table_of
 
 if TYPE_CHECKING:  # scoring reads the table, and need not wait for XGBoost
-    from neuroprog.prognosis.model import Prognosis
+    from neuroprog.prognosis.judging import Prognosis
 
 # The verdict and the probability, by patient and horizon.
 Stored = dict[tuple[str, int], tuple[Verdict, float]]
 
 TABLE = "verdicts.csv"
 COLUMNS = ("patient", "hours", "verdict", "reason", "probability", "basis", "eeg_end", "warnings")
-BOUNDS_COLUMNS = (  # these follow, and are the same in every row
-    *("held_out_good", "held_out_poor", "false_poor_bound", "false_good_bound", "confidence"),
+BOUNDS_COLUMNS = (
+    "held_out_good",
+    "held_out_poor",
+    "false_poor_bound",
+    "false_good_bound",
+    "confidence",
 )
-SIGNATURE = table_of((*COLUMNS, *BOUNDS_COLUMNS, "outcome", "cpc"))  # format 3 has the last two
+SIGNATURE = table_of((*COLUMNS, *BOUNDS_COLUMNS, *DROPPED_VERDICT_COLUMNS))
 
 
 def write_verdicts(
@@ -48,12 +53,12 @@ def write_verdicts(
             prognosis.basis,
             eeg_ends[patient_id],
             " | ".join(prognosis.warnings),
-            *astuple(bounds),
+            *bounds.cells(),
         ]
         for patient_id, by_horizon in prognoses.items()
         for horizon, prognosis in zip(horizons, by_horizon, strict=True)
     ]
-    retried(write_csv)(outputs / TABLE, COLUMNS + BOUNDS_COLUMNS, rows)
+    write_csv(outputs / TABLE, COLUMNS + BOUNDS_COLUMNS, rows)
 
 
 def remove_verdicts(folder: Path) -> bool:
@@ -83,6 +88,9 @@ def read_verdicts(path: Path) -> tuple[Stored, Bounds]:
         raise ValueError(f"has no column {error}") from None
     except csv.Error as error:
         raise ValueError(str(error)) from None
-    cells = [rows[0].get(name) if rows else None for name in BOUNDS_COLUMNS]
-    good, poor = (int(parse_number(cell, 0)) if cell else None for cell in cells[:2])
-    return stored, Bounds(good, poor, *(parse_number(c, 0, 1) if c else None for c in cells[2:]))
+    cells = rows[0] if rows else {}  # the bounds are the same in every row
+    good, poor, *rates = (
+        parse_number(cells[name], 0) if cells.get(name) else default
+        for name, default in zip(BOUNDS_COLUMNS, astuple(Bounds()), strict=True)
+    )
+    return stored, Bounds(int(good), int(poor), *rates)

@@ -9,13 +9,7 @@ from scipy import signal
 from neuroprog.cleaning.trace import RATE, Trace, Values
 from neuroprog.dsp.events import around, best_correlations, block_sums, runs
 from neuroprog.dsp.ranks import median
-from neuroprog.qeeg.continuity import (
-    CLASS_LIMITS,
-    STEP,
-    STEPS_A_SECOND,
-    Background,
-    seen_whole,
-)
+from neuroprog.qeeg.continuity import CLASS_LIMITS, STEP, STEPS_A_SECOND, Background, seen_whole
 from neuroprog.runtime.arrays import Floats, Integers
 
 MIN_BURST_S = 0.4  # half a second, less the low tails; anything shorter is a discharge

@@ -129,7 +129,6 @@ FEATURES: tuple[Feature, ...] = (
         ("heart_sdnn_ms", "ms", "SD of the intervals between normal heartbeats"),
         ("heart_rmssd_ms", "ms", "RMS change from one such interval to the next"),
     ),
-    # A new feature goes at the end, so that programs which read columns by position keep working.
     Feature("seizure_fraction", "", "discharges", "share of time in possible seizures"),
     Feature("periodic_side", "", "discharges", "side of the periodic discharges, left to right"),
     Feature("loose_electrode_share", "", "quality", "share of time with a loose electrode"),

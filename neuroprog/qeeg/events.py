@@ -14,9 +14,8 @@ from neuroprog.cleaning.trace import RATE
 from neuroprog.data.hours import Hour, Window
 from neuroprog.dsp.events import runs
 from neuroprog.qeeg.patterns import BEFORE_S, FeatureSettings, find_patterns
-from neuroprog.runtime.faults import retried
 from neuroprog.runtime.files import write_csv
-from neuroprog.runtime.parallel import run_jobs
+from neuroprog.runtime.threads import map_in_threads
 
 EDGE_S = 3  # discharges that come this close to a window's edge go on beyond it
 BIDS_COLUMNS = ("onset", "duration", "trial_type")
@@ -42,10 +41,10 @@ def events_in(hours: Sequence[Hour], settings: FeatureSettings = FeatureSettings
 
     An event that goes on from one window into the next is returned once.
     """
-    job = retried(partial(_events_in_hour, settings=settings))
+    job = partial(_events_in_hour, settings=settings)
     events: list[Event] = []
     latest: dict[tuple[str, str], int] = {}  # the place of each record's last event of each kind
-    for found in run_jobs(job, hours, workers="threads", local=True):
+    for found in map_in_threads(job, hours):
         for event in found:
             place = latest.get((event.record, event.kind))
             if place is not None and abs(events[place].end - event.start) < 1 / RATE:

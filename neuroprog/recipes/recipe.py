@@ -13,13 +13,16 @@ from pathlib import Path
 from typing import Any
 
 from neuroprog.backbones.base import AnyBackbone
+from neuroprog.backbones.neural.kinds import is_neural
 from neuroprog.backbones.neural.pretrained import download_weights, require_weights
 from neuroprog.backbones.registry import backbone_names, backbone_type, built_in_parent
-from neuroprog.data.text import name_key, read_text
+from neuroprog.data.fields import name_key
+from neuroprog.data.text import read_text
 from neuroprog.recipes.settings import CommonSettings
 from neuroprog.recipes.text import merged, nested, parse_recipe
 from neuroprog.runtime import machine
-from neuroprog.runtime.arguments import plain_arguments
+from neuroprog.runtime.arguments import public
+from neuroprog.runtime.code import Code, code_of
 from neuroprog.runtime.errors import FileError, NeuroprogError
 from neuroprog.runtime.files import PathLike, is_file, names_in
 from neuroprog.runtime.messages import listed, quoted
@@ -71,6 +74,16 @@ class Recipe:
         backbone = self.kind(self.settings)
         backbone.predictors = self.predictors
         return backbone
+
+    def backbones(self) -> list[AnyBackbone]:
+        """Return a new backbone for each of `eeg_recipes`."""
+        return [part.build() for part in self.eeg_recipes]
+
+    def code(self) -> Code:
+        """Return the code that trains it and predicts with it: all of ours, and any of a user's."""
+        return code_of(
+            [kind for part in self.eeg_recipes for kind in (part.kind, type(part.settings))]
+        )
 
     def table(self) -> Table:
         """Return the recipe as a table of every setting, which no change of defaults can alter."""
@@ -129,7 +142,7 @@ def recipe_from_table(table: Table, *, layered: bool = False) -> Recipe:
     return Recipe(name, backbone, from_table(CommonSettings, common), settings, kind)
 
 
-@plain_arguments
+@public
 def fetch_weights(
     recipe: Recipe | PathLike = "convnext", overrides: Overrides | None = None
 ) -> list[Path]:
@@ -160,8 +173,8 @@ def require_recipe_weights(recipe: Recipe) -> None:
 
 def _networks(recipe: Recipe) -> list[str]:
     """Return the names of the pretrained networks that the recipe needs, each once."""
-    names = (name for part in recipe.eeg_recipes for name in part.build().pretrained_networks())
-    return list(dict.fromkeys(names))
+    neural = filter(is_neural, recipe.backbones())
+    return list(dict.fromkeys(name for each in neural for name in each.pretrained_networks()))
 
 
 def _members(entries: object, rest: Table, layered: bool) -> tuple[Recipe, ...]:

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, Strict
 
 from neuroprog.backbones.columns import CLINICAL_FEATURES
 from neuroprog.data.clinical import STANDARD_NAMES
-from neuroprog.data.text import name_key
+from neuroprog.data.fields import name_key
 from neuroprog.runtime.messages import quoted
 from neuroprog.runtime.settings import AnyCase, Flag, PositiveOrZero, Settings, Share
 from neuroprog.training.trees import TreeSettings

@@ -1,35 +1,29 @@
-"""Parsing a recipe's TOML and the command line's `KEY=VALUE` into tables, forgiving slips."""
+"""Parsing a recipe's TOML and the command line's `KEY=VALUE` into tables."""
 
 import re
 import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from neuroprog.data.text import is_missing, parse_number
+from neuroprog.data.fields import is_missing, parse_number
 from neuroprog.runtime.messages import quoted
 from neuroprog.runtime.settings import Table
 
 MAX_DEPTH = 12
 
-_ASSIGNMENT = re.compile(r"\s*([\w.\- ]+?)\s*[=:](.*)")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _WORDS = {"true": True, "yes": True, "false": False, "no": False}
 
 
 def parse_recipe(text: str) -> Table:
-    """Return the table in a recipe's text. A ValueError says what is wrong, and where.
-
-    Text that is not valid TOML is repaired where its meaning is clear. Keys are put in lower case.
-    """
+    """Return the table in a recipe's text, with keys in lower case. A ValueError names the line."""
     try:
-        try:
-            table = tomllib.loads(text)
-        except tomllib.TOMLDecodeError:
-            table = tomllib.loads(_repaired(text))
+        table: Table = _tidy(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f'is not TOML, whose lines are like `name = "text"`: {error}') from None
     except RecursionError:
         raise ValueError("is nested too deeply") from None
-    tidy: Table = _tidy(table)
-    return tidy
+    return table
 
 
 def parse_value(key: str, text: str) -> Any:
@@ -84,28 +78,6 @@ def merged(base: Table, changes: Table) -> Table:
         both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
         result[key] = merged(base[key], value) if both_tables else value
     return result
-
-
-def _repaired(text: str) -> str:
-    """Return the text as TOML, mending a title line, `key: value` and unquoted values.
-
-    Every line stays in its place, so that errors keep their line numbers.
-    """
-    lines = text.split("\n")
-    first = next((index for index, line in enumerate(lines) if line.strip()), 0)
-    if not re.search(r"[=\[]|^\s*backbone\s*:", lines[first], re.IGNORECASE):
-        lines[first] = ""  # a title
-    for index, line in enumerate(lines):
-        if match := _ASSIGNMENT.fullmatch(line):
-            key, value = match[1], match[2].strip()
-            if not value.startswith(("[", "{", '"', "'")):
-                value = _as_toml(parse_value(key, value))
-            lines[index] = f"{key} = {value}"
-    return "\n".join(lines)
-
-
-def _as_toml(value: object) -> str:
-    return f"'{value}'" if isinstance(value, str) else str(value).lower()
 
 
 def _tidy(value: Any, depth: int = 0) -> Any:

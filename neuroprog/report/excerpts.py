@@ -31,8 +31,7 @@ from neuroprog.qeeg.reading import (
 )
 from neuroprog.report.periods import Period
 from neuroprog.runtime.arrays import Floats, Integers, Mask
-from neuroprog.runtime.faults import retried
-from neuroprog.runtime.parallel import map_in_threads
+from neuroprog.runtime.threads import map_in_threads
 
 EXCERPT_S = MIN_SIGNAL_S
 ASKED_FOR = "the moment that was asked for"
@@ -80,9 +79,9 @@ def excerpts_for(
                 shown.add(subject)
                 chosen.setdefault(_clearest(inside, finding, chosen), {})[subject] = finding
     ordered = sorted(chosen, key=lambda place: place.window.start)
-    cut = retried(lambda place: _excerpts(place, chosen[place], settings))
-    found = [excerpt for excerpts in map_in_threads(cut, ordered) for excerpt in excerpts]
-    found += [retried(_excerpt_at)(place, moment, settings) for place, moment in moments]
+    cut = map_in_threads(lambda place: _excerpts(place, chosen[place], settings), ordered)
+    found = [excerpt for excerpts in cut for excerpt in excerpts]
+    found += [_excerpt_at(place, moment, settings) for place, moment in moments]
     letters = ("".join(each) for size in count(1) for each in product(ascii_uppercase, repeat=size))
     ordered_by_time = sorted(found, key=lambda excerpt: excerpt.start)
     return [replace(each, letter=next(letters)) for each in ordered_by_time]
@@ -167,11 +166,8 @@ def _excerpts(
     at its best. The letters are left empty.
     """
     analysed = _Analysed.of(place, settings)
-    trace, patterns, disturbed = (
-        analysed.cleaned.trace,
-        analysed.patterns,
-        analysed.cleaned.disturbed,
-    )
+    trace, patterns = analysed.cleaned.trace, analysed.patterns
+    disturbed = analysed.cleaned.disturbed
     if trace is None or patterns is None:
         return []
     merits = {name: _merit(each, trace, patterns, disturbed) for name, each in findings.items()}

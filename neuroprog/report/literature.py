@@ -88,7 +88,7 @@ def literature_on(period: Period, *, from_rosc: bool) -> tuple[Statement, ...]:
     if period.has(GAIN):
         return (NO_VOLTAGE,)
     start_h, end_h = (period.start / HOUR_S, period.end / HOUR_S) if from_rosc else (0, 72)
-    features = period.stretches[0].features
+    features = period.intervals[0].features
     if features["highly_malignant"]:
         synchronous = features[BACKGROUND] == SUPPRESSED or has_identical_bursts(features)
         lateralised = period.has(PERIODIC) and features["periodic_lateralised"] > MOST
@@ -113,6 +113,6 @@ def literature_on(period: Period, *, from_rosc: bool) -> tuple[Statement, ...]:
 
 def _has_two_malignant_features(period: Period) -> bool:
     """Whether a seizure or abundant discharges lie on a discontinuous or low background."""
-    features = period.stretches[0].features
+    features = period.intervals[0].features
     is_pattern = period.has(SEIZURE) or features[PERIODIC] >= MOST
     return is_pattern and (features[BACKGROUND] >= DISCONTINUOUS or features["voltage_class"] > 0)

@@ -5,15 +5,16 @@ import os
 from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING
 
 from neuroprog.backbones.base import Reason
 from neuroprog.backbones.columns import YES_NO
 from neuroprog.data.cohort import read_patient, require_patient
 from neuroprog.data.hours import HORIZONS, HOUR_S, LAST_HORIZON
 from neuroprog.prognosis import explanation
+from neuroprog.prognosis.judging import evidence_for, judge, report_problems
+from neuroprog.prognosis.model import Model
 from neuroprog.prognosis.model_folder import load_model, read_manifest
-from neuroprog.qeeg.hour import FeatureSettings
+from neuroprog.qeeg.patterns import FeatureSettings
 from neuroprog.report.pages import (
     clinical_values,
     files_in,
@@ -24,21 +25,18 @@ from neuroprog.report.pages import (
 from neuroprog.report.review import TimeAxis, review_eeg
 from neuroprog.report.review_page import shown_review
 from neuroprog.report.timeline import Outlook
-from neuroprog.runtime.arguments import plain_arguments
+from neuroprog.runtime.arguments import public
 from neuroprog.runtime.files import PathLike
 from neuroprog.runtime.machine import shared_cache
-from neuroprog.runtime.parallel import recorded_warnings
+from neuroprog.runtime.messages import recorded_warnings
 from neuroprog.runtime.settings import Table, from_table
-
-if TYPE_CHECKING:
-    from neuroprog.prognosis.model import Model
 
 NEARLY_H = 1 / 60  # an EEG that ends this soon before a horizon has reached it
 
 
-@plain_arguments
+@public
 def write_patient_report(
-    model: "Model | PathLike",
+    model: Model | PathLike,
     data: PathLike,
     patient_id: str,
     path: PathLike,
@@ -77,10 +75,11 @@ def write_patient_report(
         axis = TimeAxis(0, max(now, LAST_HORIZON) * HOUR_S)
         review = review_eeg(hours, axis, _feature_settings(recipe), store, meanwhile=load)
         loaded = load()
-        evidence = loaded.encode(patient, now, store)
-        by_hour = loaded.without_verdicts().predict_encoded(patient, evidence, range(now + 1))
+        report_problems(loaded, patient)
+        evidence = evidence_for(loaded, patient, now, store)
+        by_hour = judge(loaded, patient, range(now + 1), evidence, verdict=False).prognoses
         looks = [*(at for at in HORIZONS if at < now), now]
-        for at, look in zip(looks, loaded.predict_encoded(patient, evidence, looks), strict=True):
+        for at, look in zip(looks, judge(loaded, patient, looks, evidence).prognoses, strict=True):
             by_hour[at] = look
         # A probability that is in doubt is not shown, and so it is not explained.
         wanted = explain and by_hour[-1].basis == "eeg" and not by_hour[-1].doubts

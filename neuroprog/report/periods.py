@@ -14,7 +14,7 @@ from neuroprog.qeeg.reading import BACKGROUND, MOST, PERIODIC, UNREADABLE, Findi
 from neuroprog.qeeg.seizures import SEIZURE_HZ
 
 
-class Stretch(NamedTuple):
+class Interval(NamedTuple):
     """The unit that gets one reading: an hour, or one window of a short recording."""
 
     start: float  # seconds from ROSC
@@ -33,22 +33,22 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True)
 class Period:
-    """Consecutive stretches with the same reading, and the findings that sum them up."""
+    """Consecutive intervals with the same reading, and the findings that sum them up."""
 
-    stretches: Sequence[Stretch]
+    intervals: Sequence[Interval]
     findings: list[Finding]
 
     @property
     def start(self) -> float:
-        return self.stretches[0].start
+        return self.intervals[0].start
 
     @property
     def end(self) -> float:
-        return self.stretches[-1].end
+        return self.intervals[-1].end
 
     @property
     def accepted_s(self) -> float:
-        return sum(stretch.accepted_s for stretch in self.stretches)
+        return sum(interval.accepted_s for interval in self.intervals)
 
     @property
     def reading(self) -> str:
@@ -69,49 +69,49 @@ class Period:
     @property
     def is_sound(self) -> bool:
         """Whether the period has a reading and at least half of its signal is accepted."""
-        return bool(self.findings) and not self.stretches[0].mostly_rejected
+        return bool(self.findings) and not self.intervals[0].mostly_rejected
 
     @property
     def doubts(self) -> list[str]:
         """The reasons to be cautious about the reading of any part of this period."""
         if not self.is_sound:
             return ["most of the signal is rejected"] if self.findings else []
-        leads = min(stretch.features["accepted_channels"] for stretch in self.stretches)
+        leads = min(interval.features["accepted_channels"] for interval in self.intervals)
         doubts = {
             f"under {MIN_ACCEPTED_S} s of EEG": round(self.accepted_s) < MIN_ACCEPTED_S,
             f"only {leads:.0f} of {len(LONGITUDINAL)} leads": leads < MOST * len(LONGITUDINAL),
             f"discharges faster than {SEIZURE_HZ} Hz may be a seizure": any(
                 each.feature == PERIODIC and each.hertz > SEIZURE_HZ
-                for stretch in self.stretches
-                for each in findings_of(stretch.features)
+                for interval in self.intervals
+                for each in findings_of(interval.features)
             ),
         }
         return [doubt for doubt, holds in doubts.items() if holds]
 
 
-def periods_of(stretches: Sequence[Stretch]) -> list[Period]:
-    """Join neighbouring stretches that have the same reading into periods.
+def periods_of(intervals: Sequence[Interval]) -> list[Period]:
+    """Join neighbouring intervals that have the same reading into periods.
 
     Differences in artefacts or in a pattern's frequency do not start a new period.
     """
-    return [_period(list(alike)) for _, alike in groupby(stretches, _reading_key)]
+    return [_period(list(alike)) for _, alike in groupby(intervals, _reading_key)]
 
 
-def _reading_key(stretch: Stretch) -> list[object]:
-    """Return what two stretches must have in common to belong to one period."""
-    findings = (each for each in findings_of(stretch.features) if each.feature not in ARTEFACTS)
-    return [stretch.mostly_rejected, *((each.name, each.prevalence) for each in findings)]
+def _reading_key(interval: Interval) -> list[object]:
+    """Return what two intervals must have in common to belong to one period."""
+    findings = (each for each in findings_of(interval.features) if each.feature not in ARTEFACTS)
+    return [interval.mostly_rejected, *((each.name, each.prevalence) for each in findings)]
 
 
-def _period(stretches: list[Stretch]) -> Period:
-    """Return the period of these stretches, with every finding that any of them has.
+def _period(intervals: list[Interval]) -> Period:
+    """Return the period of these intervals, with every finding that any of them has.
 
-    A finding's frequency is the median over the stretches. It is doubtful if it is doubtful in
+    A finding's frequency is the median over the intervals. It is doubtful if it is doubtful in
     any of them.
     """
     by_name: dict[str, list[Finding]] = {}
-    for stretch in stretches:
-        for finding in findings_of(stretch.features):
+    for interval in intervals:
+        for finding in findings_of(interval.features):
             by_name.setdefault(finding.name, []).append(finding)
     typical = (
         alike[0]._replace(
@@ -120,4 +120,4 @@ def _period(stretches: list[Stretch]) -> Period:
         )
         for alike in by_name.values()
     )
-    return Period(stretches, list(typical))
+    return Period(intervals, list(typical))

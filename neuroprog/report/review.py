@@ -13,9 +13,11 @@ import numpy as np
 from neuroprog.data.hours import HOUR_S, Hour
 from neuroprog.encoding.features import measure_hours
 from neuroprog.qeeg.catalogue import FEATURE_NAMES
-from neuroprog.qeeg.hour import SPECTRUM_HZ, FeatureSettings, HourAnalysis, by_name
+from neuroprog.qeeg.hour import HourAnalysis, by_name
+from neuroprog.qeeg.patterns import FeatureSettings
+from neuroprog.qeeg.spectrum import SPECTRUM_HZ
 from neuroprog.report.excerpts import Excerpt, Place, excerpts_for
-from neuroprog.report.periods import Period, Stretch, periods_of
+from neuroprog.report.periods import Interval, Period, periods_of
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import NeuroprogError
 
@@ -99,12 +101,12 @@ def review_eeg(
     for moment in moments:
         _require_eeg_at(moment, hours, axis)
     # Measure locally: a cluster cannot see a temporary folder, and may not see the EEG files.
-    with closing(measure_hours(hours, settings, cache, local=True)) as results:
+    with closing(measure_hours(hours, settings, cache, one_patient=True)) as results:
         first = list(islice(results, 1))
         meanwhile()
         analyses = dict(zip(hours, [*first, *results], strict=True))
     places = [Place(hour, window) for hour in hours for window in analyses[hour].windows]
-    periods = periods_of(_stretches(analyses, axis))
+    periods = periods_of(_intervals(analyses, axis))
     usable = [place for place in places if place.window["accepted_channels"] > 0]
     asked_for = [(_place_at(moment, places), moment) for moment in moments]
     shown = _by_column(places, axis)
@@ -147,20 +149,22 @@ def _place_at(moment: float, places: Sequence[Place]) -> Place:
     )
 
 
-def _stretches(analyses: dict[Hour, HourAnalysis], axis: TimeAxis) -> list[Stretch]:
-    """Return one stretch for each hour, or for each window if the axis is short."""
-    stretches = []
+def _intervals(analyses: dict[Hour, HourAnalysis], axis: TimeAxis) -> list[Interval]:
+    """Return one interval for each hour, or for each window if the axis is short."""
+    intervals = []
     for hour, analysis in analyses.items():
         if axis.is_short and analysis.windows:
-            stretches += [
-                Stretch(each.start, each.start + each.seconds, each.seconds, by_name(each.features))
+            intervals += [
+                Interval(
+                    each.start, each.start + each.seconds, each.seconds, by_name(each.features)
+                )
                 for each in analysis.windows
             ]
         else:
             start, end = hour.windows[0].start, hour.end
             read_s = sum(each.seconds for each in analysis.windows)
-            stretches.append(Stretch(start, end, read_s, by_name(analysis.features)))
-    return stretches
+            intervals.append(Interval(start, end, read_s, by_name(analysis.features)))
+    return intervals
 
 
 def _by_column(places: Sequence[Place], axis: TimeAxis) -> list[int]:

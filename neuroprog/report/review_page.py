@@ -12,7 +12,7 @@ from neuroprog.importers.edf_import import Moment, import_edf
 from neuroprog.importers.formats import RECORDING_SUFFIXES, unpacked_suffix
 from neuroprog.importers.times import Elapsed, parse_elapsed, parse_iso
 from neuroprog.qeeg.events import events_in, is_event_table, record_start, write_events
-from neuroprog.qeeg.hour import FeatureSettings
+from neuroprog.qeeg.patterns import FeatureSettings
 from neuroprog.report.excerpts import ASKED_FOR
 from neuroprog.report.literature import literature_on
 from neuroprog.report.pages import (
@@ -25,20 +25,19 @@ from neuroprog.report.pages import (
 from neuroprog.report.review import Review, TimeAxis, review_eeg
 from neuroprog.report.timeline import Outlook, draw_timelines
 from neuroprog.report.traces import PAPER, draw_trace
-from neuroprog.runtime.arguments import plain_arguments
+from neuroprog.runtime.arguments import public
 from neuroprog.runtime.errors import FileError, NeuroprogError
 from neuroprog.runtime.files import PathLike, is_folder
 from neuroprog.runtime.machine import shared_cache
-from neuroprog.runtime.messages import counted, inform, report
+from neuroprog.runtime.messages import counted, inform, recorded_warnings, report
 from neuroprog.runtime.ownership import prepare, refuse_foreign
-from neuroprog.runtime.parallel import recorded_warnings
 
 ANY_TIME = datetime(2000, 1, 1)  # stands for both ROSC and the start where ROSC is not given
 IMPORTED = "recording"  # the patient id under which a file is imported into a temporary folder
 WFDB_SUFFIXES = {".hea", ".mat"}
 
 
-@plain_arguments
+@public
 def write_review(
     data: PathLike,
     patient_id: str,
@@ -82,7 +81,7 @@ def write_review(
     _write(path, f"EEG of patient {patient.id}", patient, review, texts, outcome=outcome)
 
 
-@plain_arguments
+@public
 def write_file_review(
     file: PathLike,
     path: PathLike,

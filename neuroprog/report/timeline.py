@@ -13,8 +13,8 @@ from neuroprog.data.hours import HOUR_S
 from neuroprog.dsp.events import runs
 from neuroprog.prognosis.verdict import VerdictRule
 from neuroprog.qeeg.catalogue import BACKGROUND_CLASSES
-from neuroprog.qeeg.hour import SPECTRUM_HZ
 from neuroprog.qeeg.reading import SEIZURE
+from neuroprog.qeeg.spectrum import SPECTRUM_HZ
 from neuroprog.report.excerpts import EXCERPT_S
 from neuroprog.report.review import COLUMNS, Review, TimeAxis
 from neuroprog.runtime.arrays import Floats
@@ -33,7 +33,7 @@ from neuroprog.runtime.drawing import (
 )
 
 if TYPE_CHECKING:  # importing it would load XGBoost, which a review does not need
-    from neuroprog.prognosis.model import Prognosis
+    from neuroprog.prognosis.judging import Prognosis
 
 VERDICT_MARKS = {"poor": ("^", VERMILION), "good": ("v", BLUE), "uncertain": ("o", "white")}
 WIDE_IN, NARROW_IN = 10.5, 4.2  # the figure's two widths, in inches

@@ -1,4 +1,4 @@
-"""Turning the arguments that analysts pass into the plain Python values that the code expects."""
+"""What every public function does with its arguments: it makes them plain, and obeys `on_fault`."""
 
 import inspect
 import math
@@ -10,6 +10,7 @@ from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
+from neuroprog.runtime.faults import current_policy, fault_policy
 from neuroprog.runtime.files import names_in
 
 Arguments = ParamSpec("Arguments")
@@ -23,8 +24,11 @@ SIGNALS = {"self", "eeg", "raw", "recordings", "evaluation"}  # these are passed
 LONGEST_RANGE = 1_000_000  # that is turned into a list
 
 
-def plain_arguments(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Make a public function take NumPy's and pandas's values, `~` in paths, and numbers as ids."""
+def public(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Make a function take NumPy's and pandas's values, `~` in paths, and numbers as ids.
+
+    If it has the parameter `on_fault`, it runs under that policy.
+    """
     signature = inspect.signature(function)
 
     @wraps(function)
@@ -38,7 +42,9 @@ def plain_arguments(function: Callable[Arguments, Result]) -> Callable[Arguments
             given[name] = _expanded(plain(value)) if name in PATHS else plain(value)
         if "patient_id" in given:
             given["patient_id"] = _patient_id(given["patient_id"], given["data"])
-        return function(*bound.args, **bound.kwargs)
+        unless_given = "stop" if "on_fault" in signature.parameters else current_policy()
+        with fault_policy(given.get("on_fault", unless_given)):
+            return function(*bound.args, **bound.kwargs)
 
     return with_plain_arguments
 

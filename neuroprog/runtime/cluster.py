@@ -5,10 +5,9 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
-from neuroprog.runtime.errors import NeuroprogError, describe
-from neuroprog.runtime.faults import WorkerLostError
+from neuroprog.runtime.errors import NeuroprogError, WorkerLostError, describe
 from neuroprog.runtime.messages import warn
-from neuroprog.runtime.parallel import Item, Result, in_order
+from neuroprog.runtime.threads import Item, Result, in_order
 
 CONNECT_TIMEOUT_S = 5
 JOBS_AHEAD = 1024  # jobs submitted beyond the one whose result is awaited
@@ -30,7 +29,7 @@ def map_on_cluster(
 
         if not client.nthreads():
             warn(f"the Dask scheduler at {address} has no workers yet; waiting for one")
-        futures = (client.submit(_Task(job, item), pure=False) for item in items)
+        futures = (client.submit(_Call(job, item), pure=False) for item in items)
         try:
             yield from in_order(futures, JOBS_AHEAD, _ResultWaiter(client, address).result)
         except (KilledWorker, CancelledError, CommClosedError) as error:
@@ -41,8 +40,9 @@ def map_on_cluster(
 
 
 def count_workers(address: str) -> int:
+    """Return how many workers the cluster has now, and 1 while it has none."""
     with _connect(address) as client:
-        return len(client.nthreads())
+        return max(len(client.nthreads()), 1)
 
 
 class _ResultWaiter:
@@ -86,7 +86,7 @@ class _ResultWaiter:
             return 0
 
 
-class _Task:
+class _Call:
     """A job and its item, wrapped so that Dask does not take dataclasses apart and rebuild them."""
 
     def __init__(self, job: Callable[[Any], Any], item: object) -> None:

@@ -1,238 +1,225 @@
-"""A fingerprint of code, so that a stored result is not reused after an edit to what made it.
+"""Naming stored work after the code that made it, so that none is reused after an edit.
 
-It starts from a function, a method or a class, and follows every name that the code uses to
-further functions, classes and constants. So an edit to `encode` or to one of its helpers changes
-the fingerprint of `encode`, and an edit to `predict` does not.
+A key may be too wide, but never too narrow. It covers whole source files without their comments and
+docstrings, and the versions of the libraries that do the arithmetic. For a user's backbone it also
+covers every loaded module that is no installed library, and the values that the backbone holds.
 
-It reads the bytecode that is running rather than the files. That also works in a notebook, and
-neither a comment, a docstring nor a file that is edited during a run changes it. Installed
-libraries are not followed, and files that the code opens are not read.
+A process goes on running a file as it was when it was imported. So the files are read early, and
+work that rests on one which has changed since is never reused by another process.
 """
 
-import dis
+import ast
 import hashlib
-import importlib
 import importlib.util
+import os
+import pkgutil
 import sys
 import sysconfig
-from collections.abc import Iterable, Mapping, Sequence
+import threading
+import uuid
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
-from enum import Enum
-from functools import cache, cached_property, partial, partialmethod
-from itertools import count
-from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
 
-import joblib
+from neuroprog.runtime.errors import OtherCodeError
+from neuroprog.runtime.values import values_of
 
-_LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-_PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
+PACKAGE = Path(__file__).parents[1]
+ENCODING_LIBRARIES = ("numpy", "scipy")
+LIBRARIES = (*ENCODING_LIBRARIES, "scikit-learn", "timm", "torch", "xgboost", "xgboost-cpu")
 
-# Containers that were empty when first seen, by id. They are counters or memos, not constants.
-_filled_at_run_time: dict[int, object] = {}
+_LIBRARY_FOLDERS = (sysconfig.get_path("stdlib"), "site-packages", "dist-packages")
+_THIS_PROCESS = uuid.uuid4().hex
+_PARSING = threading.Lock()  # two threads in `ast.parse` can end in a SystemError on Python 3.11
+_first_read: dict[str, bytes] = {}  # each file's content, by its path
+_running: set[str] = set()  # the tokens of each `Code` that this process is known to run
 
 
-def code_fingerprint(*roots: object, without: Sequence[object] = ()) -> str:
-    """Return a short hash that changes with any code or constant that the roots can reach.
+@dataclass(frozen=True, eq=False)
+class Code:
+    """The code behind some work: its `key`, and what a worker needs to compare its own."""
 
-    A bound method reaches only those attributes of its object that it names. The objects in
-    `without` are left out, for a caller who accounts for them in another way.
+    key: str
+    files: dict[str, str]  # a hash of each module's file, as the parent process first read it
+    values: dict[str, str]  # a hash of what each of the user's classes holds, by its name
+    parent: int
+    token: str
+
+    def require_running(self) -> None:
+        """Raise an OtherCodeError if this process is a worker whose code is not its parent's."""
+        if self.token in _running:
+            return
+        for module, expected in self.files.items():
+            file = None if module == "__main__" else _file_of(module)  # a script is sent along
+            if file and {_hash(_read(file) or b""), _hash(_first_read.get(file, b""))} != {
+                expected
+            }:
+                raise OtherCodeError(module)
+        # On another machine, a value such as the device may rightly differ.
+        for name, expected in self.values.items() if os.getppid() == self.parent else ():
+            if _values([pkgutil.resolve_name(name)])[0] != expected:
+                raise OtherCodeError(name)
+        _running.add(self.token)
+
+
+def code_of(roots: Sequence[Any], modules: Iterable[str] | None = None) -> Code:
+    """Return the `Code` of some classes and functions, which may be ours or a user's.
+
+    Of our package it covers what the `roots` and the `modules` import, or all without `modules`.
     """
-    walk = _Walk(roots, without)
-    for root in roots:
-        walk.add(root)
-    while walk.waiting:
-        walk.describe(walk.waiting.pop())
-    return walk.digest.hexdigest()[:16]
+    values, their_files = _values(roots)
+    wanted = [*(_our_modules() if modules is None else modules), *(it.__module__ for it in roots)]
+    installed = _packages_of(roots)
+    if their_files:
+        # Their code may call our features, which `import neuroprog` loads only on first use.
+        wanted += ["neuroprog.interop.transformer", *_their_modules(installed)]
+    sources = _with_imports(wanted, installed)
+    parts = [sys.version_info[:2], _versions(LIBRARIES if modules is None else ENCODING_LIBRARIES)]
+    parts += [values, *(_edition(*source) for source in sorted(sources.items()))]
+    if not their_files <= set(sources.values()):  # as in a notebook
+        parts.append(_THIS_PROCESS)
+    _running.add(token := uuid.uuid4().hex)
+    return Code(
+        key=_hash(repr(parts).encode()),
+        files={name: _hash(_first_read.get(file, b"")) for name, file in sources.items()},
+        values={name: _values([it])[0] for it in roots if their_files and (name := _name_of(it))},
+        parent=os.getpid(),
+        token=token,
+    )
 
 
-class _Code(NamedTuple):
-    """What the fingerprint needs to know about one function's bytecode."""
+def read_sources() -> None:
+    """Note what our files and the user's loaded ones hold now, unless that has been done."""
+    for module in (*_our_modules(), *_their_modules(())):
+        if (file := _file_of(module)) and file not in _first_read:
+            _read(file)
 
-    text: str  # its instructions, without line numbers and docstrings
-    names: tuple[str, ...]  # the globals and attributes that it reads and does not set
-    imports: tuple[str, ...]  # the modules that it imports when it runs
+
+def _read(file: str) -> bytes | None:
+    with suppress(OSError):
+        _first_read.setdefault(file, content := Path(file).read_bytes())
+        return content
+    return None
+
+
+def _edition(module: str, file: str) -> str:
+    """Return a hash of a file. If it has been edited, the hash holds only until it is reloaded."""
+    now = _parsed(file, content := _read(file))[0]
+    if content is not None and now == _parsed(file, _first_read[file])[0]:
+        return now
+    spec = getattr(sys.modules.get(module), "__spec__", None)  # a reload replaces it
+    return now + (vars(spec).setdefault("token", uuid.uuid4().hex) if spec else _THIS_PROCESS)
 
 
 @cache
-def _read_code(code: CodeType) -> _Code:
-    """Return the instructions, names and imports of a code object and of those nested in it."""
-    steps, read, written, imports = [], list(code.co_names), set(), list[str]()
-    instructions = list(dis.get_instructions(code))
-    for place, step in enumerate(instructions):
-        value = step.argval
-        if isinstance(value, CodeType):
-            inner = _read_code(value)
-            value = inner.text
-            read += inner.names
-            imports += inner.imports
-        elif isinstance(value, frozenset):
-            value = sorted(map(repr, value))
-        elif step.opname == "KW_NAMES" and step.arg is not None:
-            value = code.co_consts[step.arg]
-        elif step.opname in {"STORE_GLOBAL", "STORE_ATTR"}:
-            written.add(value)
-        elif step.opname == "IMPORT_NAME":
-            loads = [each for each in instructions[:place] if each.opname != "EXTENDED_ARG"]
-            imports.append("." * loads[-2].argval + value)  # the dots of a relative import
-        steps.append(f"{step.opname} {value!r}")
-    names = tuple(name for name in dict.fromkeys(read) if name not in written)
-    return _Code("\n".join(steps), names, tuple(imports))
-
-
-class _Walk:
-    """A walk that hashes each object that the roots reach, once and always in the same order."""
-
-    def __init__(self, roots: Sequence[object], without: Sequence[object]) -> None:
-        self.digest = hashlib.sha256()
-        self.numbers = count()
-        self.waiting: list[object] = []
-        self.seen = {id(each): (-1, each) for each in without}  # holding them keeps ids unique
-        self.names: dict[str, None] = {}  # every name that the visited code reads, in order
-        self.owners: list[object] = []  # modules and `self`s, of which only named parts count
-        # The roots' own packages are followed even where they are installed.
-        owners = (type(root.__self__) if isinstance(root, MethodType) else root for root in roots)
-        homes = (getattr(getattr(owner, "func", owner), "__module__", "") for owner in owners)
-        self.packages = {"neuroprog", *(name.partition(".")[0] for name in homes)}
-        self.packages -= sys.stdlib_module_names
-
-    def note(self, *parts: object) -> None:
-        """Feed the `repr` of the parts into the hash."""
-        self.digest.update(repr(parts).encode())
-
-    def add(self, value: object) -> None:
-        """Hash a plain value or tuple at once; number any other object and queue its visit."""
-        if type(value) in _PLAIN:
-            self.note(value)
-        elif isinstance(value, tuple) and not hasattr(value, "_fields"):
-            self.note("tuple", len(value))
-            self.add_all(value)
-        else:
-            if id(value) not in self.seen:
-                self.seen[id(value)] = next(self.numbers), value
-                self.waiting.append(value)
-            self.note("object", self.seen[id(value)][0])
-
-    def add_all(self, values: Iterable[object]) -> None:
-        for value in values:
-            self.add(value)
-
-    def follows(self, module: str) -> bool:
-        """Whether the module's code is hashed: the user's and ours is, a library's is not."""
-        if module.startswith("neuroprog.runtime"):  # its code does not affect results
-            return False
-        package = module.partition(".")[0]
-        if package in self.packages or package in sys.stdlib_module_names:
-            return package in self.packages
-        loaded = sys.modules.get(package)
-        spec = getattr(loaded, "__spec__", None) if loaded else importlib.util.find_spec(package)
-        places = [spec.origin or "", *(spec.submodule_search_locations or ())] if spec else []
-        return not any(_is_library(place) for place in places)
-
-    def describe(self, value: Any) -> None:
-        """Hash one queued object according to its type, and queue what it refers to."""
-        if isinstance(value, FunctionType):
-            self.describe_function(value)
-        elif isinstance(value, MethodType):
-            self.add_owner(value.__self__)
-            self.add(value.__func__)
-        elif isinstance(value, ModuleType):
-            self.add_owner(value) if self.follows(value.__name__) else self.note(value.__name__)
-        elif isinstance(value, type):
-            self.describe_class(value)
-        elif isinstance(value, partial | partialmethod):
-            self.add_all((value.func, value.args, tuple(value.keywords.items())))
-        elif isinstance(value, property | cached_property):
-            self.add(value.fget if isinstance(value, property) else value.func)
-        elif isinstance(value, list | dict | set | frozenset | tuple):
-            self.describe_container(value)
-        elif hasattr(type(value), "__get__") and hasattr(value, "__wrapped__"):
-            self.add(value.__wrapped__)  # as under `staticmethod` or `cache`
-        elif isinstance(value, Enum):
-            self.add_all((type(value), value.name))
-        elif self.follows(type(value).__module__) and hasattr(value, "__dict__"):
-            self.add_all((type(value), tuple(vars(value).items())))
-        else:
-            self.note(_hash_of_data(value))
-
-    def describe_function(self, function: FunctionType) -> None:
-        """Hash a function's bytecode, and add its defaults, closure, globals and imports."""
-        self.add(getattr(function, "__wrapped__", None))
-        if not self.follows(function.__globals__.get("__name__") or "__main__"):
-            self.note(function.__qualname__)
-            return
-        code = _read_code(function.__code__)
-        self.note(code.text)
-        self.add_all((function.__defaults__, tuple((function.__kwdefaults__ or {}).items())))
-        for name, cell in zip(
-            function.__code__.co_freevars, function.__closure__ or (), strict=True
-        ):
-            if name != "__class__":  # `super()` adds this cell; it would reach every method
-                with suppress(ValueError):  # the variable has no value yet
-                    self.add(cell.cell_contents)
-        self.add_all(function.__globals__.get(name) for name in code.names)
-        for module in code.imports:
-            self.add_import(module, function.__globals__.get("__package__"))
-        new = [name for name in code.names if name not in self.names]
-        self.names |= dict.fromkeys(new)
-        for owner in self.owners:
-            self.add_attributes(owner, new)
-
-    def add_import(self, module: str, package: str | None) -> None:
-        """Add a module that a function imports in its body, unless it is a library's."""
-        try:
-            name = importlib.util.resolve_name(module, package)
-            if self.follows(name):
-                self.add(importlib.import_module(name))
-        except ImportError:  # the code itself will fail there, or can do without it
-            self.note(module)
-
-    def add_owner(self, owner: object) -> None:
-        """Add a module or a method's `self`, of which only attributes that code names count."""
-        if not any(owner is known for known in self.owners):
-            self.owners.append(owner)
-            self.seen.setdefault(id(owner), (-1, owner))
-            self.add_attributes(owner, list(self.names))
-
-    def add_attributes(self, owner: object, names: Sequence[str]) -> None:
-        """Add the attributes with these names from the owner and from its classes."""
-        kind = owner if isinstance(owner, type) else type(owner)
-        bases = [base for base in kind.__mro__ if self.follows(base.__module__)]
-        for space in (getattr(owner, "__dict__", {}), *map(vars, bases)):
-            self.add_all((name, space[name]) for name in names if name in space)
-
-    def describe_class(self, kind: type) -> None:
-        """Hash a class's name and, unless it is a library's, its bases and attributes."""
-        self.note(kind.__name__)
-        if self.follows(kind.__module__):
-            self.add(kind.__bases__)
-            self.add_all(each for each in vars(kind).items() if _is_written_by_hand(*each))
-
-    def describe_container(self, container: Any) -> None:
-        """Hash a container's items, unless it has ever been seen empty, as a memo would be."""
-        if not container:
-            _filled_at_run_time[id(container)] = container
-        if id(container) in _filled_at_run_time:
-            return
-        if isinstance(container, set | frozenset):
-            self.note(sorted(map(repr, container)))
-        else:
-            self.add(tuple(container.items() if isinstance(container, Mapping) else container))
-
-
-def _is_library(path: str) -> bool:
-    return path.startswith(_LIBRARY_FOLDERS) or "site-packages" in path or "dist-packages" in path
-
-
-def _is_written_by_hand(name: str, value: object) -> bool:
-    """Whether a class attribute comes from the source, unlike `__doc__` and other bookkeeping."""
-    is_special = name.startswith("_abc_") or name[0] == name[-1] == "_"
-    return isinstance(value, FunctionType) or not is_special
-
-
-def _hash_of_data(value: object) -> str:
-    """Return a hash of an array, a path or the like, or its type's name if it cannot be hashed."""
+def _parsed(file: str, content: bytes | None) -> tuple[str, list[str]]:
+    """Return a hash of a file's code without comments and docstrings, and what it may import."""
     try:
-        return str(joblib.hash(value))
-    except Exception:  # pickling a lock or an open file fails in many ways
-        return type(value).__name__
+        with _PARSING:
+            tree, imports = ast.parse(content or b""), []
+    except (SyntaxError, ValueError):  # it is compiled, or half edited
+        return _hash(content or b""), []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+            node.body = node.body[ast.get_docstring(node, clean=False) is not None :]
+        elif isinstance(node, ast.Import):
+            imports += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            start = "." * node.level + (f"{node.module}." if node.module else "")
+            imports += [start + alias.name for alias in node.names]
+        elif isinstance(node, ast.Call) and _is_import(node.func):
+            imports += [str(each.value) for each in node.args[:1] if isinstance(each, ast.Constant)]
+    return _hash(ast.dump(tree).encode()), imports
+
+
+def _is_import(function: ast.expr) -> bool:
+    return getattr(function, "attr", getattr(function, "id", "")) in {"import_module", "__import__"}
+
+
+def _with_imports(modules: Iterable[str], installed: Collection[str]) -> dict[str, str]:
+    """Return the file of each of these modules and of all that they import, but for libraries."""
+    files: dict[str, str] = {}
+    waiting, seen = list(modules), {""}
+    while waiting:
+        if (module := waiting.pop()) in seen or _is_library(module, installed):
+            continue
+        seen.add(module)
+        waiting.append(package := module.rpartition(".")[0])
+        if file := _file_of(module):
+            files[module] = file
+            for name in _parsed(file, _read(file))[1]:
+                with suppress(ImportError):  # a relative import outside a package
+                    inside = module if file.endswith("__init__.py") else package
+                    waiting.append(importlib.util.resolve_name(name, inside))
+    return files
+
+
+def _file_of(module: str) -> str | None:
+    """Return a module's file without importing it, or None if there is no such module."""
+    top, *rest = module.split(".")
+    if not rest and (file := getattr(sys.modules.get(top), "__file__", None)):
+        return str(file) if os.path.isfile(file) else None
+    with suppress(ImportError, ValueError):
+        if (spec := importlib.util.find_spec(top)) and not rest:
+            return spec.origin if spec.has_location else None
+        for folder in (spec and spec.submodule_search_locations) or ():
+            stem = os.path.join(folder, *rest)
+            for file in filter(os.path.isfile, (f"{stem}.py", os.path.join(stem, "__init__.py"))):
+                return file
+    return None
+
+
+def _is_library(module: str, installed: Collection[str]) -> bool:
+    """Whether a module is Python's or an installed one, other than those in `installed`."""
+    top = module.partition(".")[0]
+    if top in {"neuroprog", "__main__", *installed}:
+        return False
+    loaded = sys.modules.get(top)
+    place = getattr(loaded, "__file__", None) or getattr(loaded, "__path__", None) or _file_of(top)
+    return any(map(str(place).__contains__, _LIBRARY_FOLDERS)) if place else loaded is not None
+
+
+def _our_modules() -> Iterator[str]:
+    for path in PACKAGE.rglob("*.py"):
+        parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
+        yield ".".join(parts).removesuffix(".__init__")
+
+
+def _their_modules(installed: Collection[str]) -> list[str]:
+    """Return the loaded modules that are neither ours nor a library's."""
+    packages = {name.partition(".")[0] for name in list(sys.modules)} - {"neuroprog", "__mp_main__"}
+    theirs = {name for name in packages if not _is_library(name, installed)}
+    return [name for name in list(sys.modules) if name.partition(".")[0] in theirs]
+
+
+def _packages_of(roots: Sequence[Any]) -> set[str]:
+    """Return the packages that define the roots. They count even if they are installed."""
+    return {root.__module__.partition(".")[0] for root in roots}
+
+
+def _values(roots: Sequence[Any]) -> tuple[str, set[str]]:
+    installed = _packages_of(roots)
+    return values_of(roots, cache(lambda module: _is_library(module, installed)))
+
+
+def _name_of(root: Any) -> str | None:
+    """Return the name by which a worker imports a class or function. None if it gets a copy."""
+    module, name = root.__module__, getattr(root, "__name__", "")
+    is_global = getattr(sys.modules.get(module), name, None) is root
+    return f"{module}:{name}" if is_global and module != "__main__" else None
+
+
+@cache
+def _versions(libraries: tuple[str, ...]) -> list[str]:
+    from importlib import metadata  # slow to import, and `--help` does without
+
+    return sorted(
+        {each.version for name in libraries for each in metadata.distributions(name=name)}
+    )
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

@@ -92,9 +92,8 @@ def as_svg(figure: Figure, *, tight: bool = False) -> bytes:
     `tight` crops the margins. The file has no date, so the same figure gives the same bytes.
     """
     buffer, undated = io.BytesIO(), {"Date": None, "Creator": None}
-    figure.savefig(
-        buffer, format="svg", dpi=200, metadata=undated, bbox_inches="tight" * tight or None
-    )
+    box = "tight" if tight else None
+    figure.savefig(buffer, format="svg", dpi=200, metadata=undated, bbox_inches=box)
     return buffer.getvalue()
 
 

@@ -1,6 +1,9 @@
 """Errors that a user can mend. The command line shows them as one line, without a traceback."""
 
 from pathlib import Path
+from typing import Literal
+
+OnFault = Literal["stop", "skip_unreadable", "go_on"]
 
 
 class NeuroprogError(Exception):
@@ -12,6 +15,24 @@ class NeuroprogError(Exception):
 
 class SetupError(NeuroprogError):
     """An error in what is installed, which no other input file would avoid."""
+
+
+class WorkerLostError(NeuroprogError):
+    """The error when a process that ran our jobs was killed, or cannot be reached."""
+
+
+class OtherCodeError(NeuroprogError):
+    """The error of a worker whose `module` is not that of the program which sent it a job."""
+
+    def __init__(self, module: str) -> None:
+        super().__init__(module)
+        self.module = module
+
+    def __str__(self) -> str:
+        return (
+            f"a worker's {self.module} is not this program's, so its work is not used. "
+            "Give all machines the same files, and start the workers and the program again"
+        )
 
 
 class FileError(NeuroprogError):

@@ -5,8 +5,9 @@
   must not be mistaken for a fact about a patient, so the step is retried, and then the run stops.
 - A mistake in code stops the run with its traceback.
 
-To survive more than that, a public function sets its `on_fault` once, with `fault_policy`. All
-code that it calls, also in threads and workers, then follows that policy:
+Code computes and raises. Only `attempt` lets a run survive an error, mainly at three boundaries: a
+record, a member and a training example. It follows the `on_fault` of the public function that was
+called, also in threads and workers:
 
 - "stop" is the default, described above.
 - "skip_unreadable" goes on without a file that an I/O fault keeps from being read. It still stops
@@ -24,18 +25,16 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
 from functools import wraps
 from pathlib import Path, PureWindowsPath
-from typing import Literal, ParamSpec, TypeVar, get_args
+from typing import ParamSpec, TypeVar, get_args
 
-from neuroprog.runtime.errors import FileError, NeuroprogError, describe
+from neuroprog.runtime.errors import FileError, NeuroprogError, OnFault, WorkerLostError, describe
 from neuroprog.runtime.messages import Problem, listed, log, printable
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-
-OnFault = Literal["stop", "skip_unreadable", "go_on"]
+Kinds = type[Exception] | tuple[type[Exception], ...]
 
 PAUSES_S = (0.05, 0.25, 1.0)  # the pause before each retry
 NO_PAUSES_FOR_S = 30  # once retries have failed; else a dead disk would cost a second a file
@@ -72,10 +71,8 @@ _WINDOWS_NETWORK_CODES = {51, 53, 54, 55, 58, 59, 64, 67, 121, 1222, 1231, 1232,
 _NO_THREADS = "can't start new thread"
 
 _gave_up_at = -math.inf
-
-
-class WorkerLostError(NeuroprogError):
-    """The error when a process that ran our jobs was killed, or cannot be reached."""
+_on_fault: ContextVar[OnFault] = ContextVar("on_fault", default="stop")
+_logged: ContextVar[dict[object, object]] = ContextVar("logged")  # mistakes, by type and line
 
 
 def lacks_memory(error: BaseException) -> bool:
@@ -121,85 +118,61 @@ def _says(error: BaseException, phrases: tuple[str, ...]) -> bool:
     return native and any(phrase in str(error).lower() for phrase in phrases)
 
 
-def raise_if_fault(error: BaseException) -> None:
-    """Raise the error again if it is a machine fault, so that it is not taken for damage."""
-    if is_machine_fault(error):
-        raise error
-
-
-@dataclass
-class FaultPolicy:
-    """The `on_fault` setting of the current work, and whether that work has survived an error."""
-
-    on_fault: OnFault = "stop"
-    touched: bool = False  # an error was survived: use the result, but do not store it
-    logged: dict[object, object] = field(default_factory=dict)  # mistakes, by type and line
-
-    def tolerates(self, fault: BaseException) -> bool:
-        """Whether this policy lets the work go on after that machine fault."""
-        unreadable = isinstance(fault, OSError) and fault.errno not in _EXHAUSTED
-        return self.on_fault == "go_on" or (unreadable and self.on_fault == "skip_unreadable")
-
-    def bear(self, error: BaseException) -> None:
-        """Mark the work as `touched` by the error, or raise it if it is an untolerated fault."""
-        if is_machine_fault(error) and not self.tolerates(error):
-            raise error
-        self.touched = True
-
-    def raise_if_mistake(self, error: BaseException) -> None:
-        """Raise the error again if it is neither damage nor a fault. "go_on" logs it instead."""
-        if isinstance(error, FileError) or is_machine_fault(error):
-            return
-        if self.on_fault != "go_on":
-            raise error
-        last = traceback.extract_tb(error.__traceback__)[-1]
-        lines = "".join(traceback.format_exception(error)).splitlines()
-        text = "\n".join(map(printable, ["going on after a mistake in code:", *lines]))
-        log.error(text, extra={"mistake": (type(error).__name__, last.filename, last.lineno)})
-
-
-_policy: ContextVar[FaultPolicy] = ContextVar("fault_policy")
-
-
-def current_policy() -> FaultPolicy:
-    """Return the policy of the enclosing `fault_policy` block, or else a new "stop" policy."""
-    return _policy.get(None) or FaultPolicy()
+def current_policy() -> OnFault:
+    return _on_fault.get()
 
 
 @contextmanager
-def fault_policy(on_fault: OnFault) -> Iterator[FaultPolicy]:
-    """Make `on_fault` the current policy within the block, and yield that policy."""
+def fault_policy(on_fault: OnFault) -> Iterator[None]:
+    """Make `on_fault` the current policy within the block."""
     if on_fault not in get_args(OnFault):
         raise NeuroprogError(f"on_fault must be one of {listed(get_args(OnFault))}, not {on_fault}")
-    policy = FaultPolicy(on_fault, logged=current_policy().logged)
-    token = _policy.set(policy)
+    policy, logged = _on_fault.set(on_fault), _logged.set(_logged.get({}))
     try:
-        yield policy
+        yield
     finally:
-        _policy.reset(token)
+        _on_fault.reset(policy)
+        _logged.reset(logged)
 
 
-def raise_unless_tolerated(error: BaseException) -> None:
-    """Raise the error again if it is a machine fault that the current policy does not tolerate."""
-    if not current_policy().tolerates(error):
-        raise_if_fault(error)
+def tolerates(error: BaseException) -> bool:
+    """Whether the current policy lets the work go on after that error."""
+    if isinstance(error, FileError) or current_policy() == "go_on":
+        return True
+    unreadable = isinstance(error, OSError) and error.errno not in _EXHAUSTED
+    return unreadable and is_machine_fault(error) and current_policy() == "skip_unreadable"
 
 
-def lost(path: Path, error: BaseException, consequence: str) -> Problem:
-    """Return the Problem to report when `error` makes the caller go on without a file.
+def attempt(
+    work: Callable[[], Result], path: Path, consequence: str, kinds: Kinds = Exception
+) -> Result | Problem:
+    """Return what `work` returns, or the `Problem` if it fails in a way that the policy tolerates.
 
-    The problem is about `path`, unless the error names another file. `consequence` ends its text,
-    as in "skipping it". A fault that the policy does not tolerate is raised instead.
+    The work is retried after a fault. The problem is about `path` unless the error names a file,
+    and `consequence` ends its text. An error that is not of those `kinds` is always raised.
     """
-    raise_unless_tolerated(error)
-    cause = f"{cause_of(error)}; {consequence}"
-    return Problem(path_of(error) or path, cause, by_machine=is_machine_fault(error))
+    try:
+        return retried(work)()
+    except kinds as error:
+        if not tolerates(error):
+            raise
+        if not (isinstance(error, FileError) or is_machine_fault(error)):
+            _log_mistake(error)
+        cause = "; ".join(filter(None, [cause_of(error), consequence]))
+        return Problem(_path_of(error) or path, cause, by_machine=is_machine_fault(error))
+
+
+def _log_mistake(error: Exception) -> None:
+    last = traceback.extract_tb(error.__traceback__)[-1]
+    lines = "".join(traceback.format_exception(error)).splitlines()
+    text = "\n".join(map(printable, ["going on after a mistake in code:", *lines]))
+    log.error(text, extra={"mistake": (type(error).__name__, last.filename, last.lineno)})
 
 
 def _is_new_mistake(record: logging.LogRecord) -> bool:
     """Whether to emit a log record: a mistake's traceback passes once, however often it recurs."""
     mistake = getattr(record, "mistake", None)
-    return mistake is None or current_policy().logged.setdefault(mistake, record) is record
+    return mistake is None or _logged.get({}).setdefault(mistake, record) is record
 
 
 log.addFilter(_is_new_mistake)
@@ -232,8 +205,7 @@ def retried(action: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     return with_retries
 
 
-def path_of(error: BaseException) -> Path | None:
-    """Return the file that the error names, if any."""
+def _path_of(error: BaseException) -> Path | None:
     if isinstance(error, OSError) and isinstance(error.filename, str | Path):
         return Path(error.filename)
     return error.path if isinstance(error, FileError) else None

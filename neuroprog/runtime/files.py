@@ -11,22 +11,27 @@ leaves half of one.
 import csv
 import errno
 import hashlib
+import io
 import json
 import math
 import os
 import re
+import shutil
 import stat
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from neuroprog.runtime.errors import FileError
-from neuroprog.runtime.faults import raise_if_fault, retried
+from neuroprog.runtime.errors import FileError, describe
+from neuroprog.runtime.faults import Kinds, is_machine_fault, retried
 from neuroprog.runtime.messages import printable, warn
 
+Result = TypeVar("Result")
+Files = dict[str, bytes]  # contents by relative path
 PathLike = str | os.PathLike[str]
 PARTIAL = ".partial"  # the suffix of a file that is still being written
 _NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP}
@@ -44,20 +49,55 @@ def naming(path: Path) -> Iterator[None]:
         raise
 
 
-@retried
-def _mode(path: Path, *, follow: bool = True) -> int:
-    """Return the path's `st_mode`, or 0 if nothing can be found there. A fault is raised."""
+@contextmanager
+def as_file_error(path: Path, cause: str = "", kinds: Kinds = ValueError) -> Iterator[None]:
+    """Turn an OSError, or an error of those `kinds`, into a FileError that names `path`.
+
+    The message is `cause`, if given, with the original reason in brackets. A fault of the machine,
+    such as a failing disk or a lack of memory, is raised as it is.
+    """
     try:
         with naming(path):
-            return (os.stat(path) if follow else os.lstat(path)).st_mode
+            yield
+    except Exception as error:
+        is_damage = isinstance(error, (OSError, kinds))
+        if isinstance(error, FileError) or not is_damage or is_machine_fault(error):
+            raise
+        reason = "no such file" if getattr(error, "errno", 0) == errno.ENOENT else describe(error)
+        other = error.filename if isinstance(error, OSError) else None
+        if other and Path(other).name != path.name:
+            reason = f"{Path(other).name}: {reason}"
+        raise FileError(path, f"{cause} ({reason})" if cause else reason) from None
+
+
+@retried
+def read_with(
+    path: Path, read: Callable[[], Result], cause: str = "", kinds: Kinds = ValueError
+) -> Result:
+    """Return what `read` makes of a file. It is retried, and `as_file_error` words any damage."""
+    with as_file_error(path, cause, kinds):
+        return read()
+
+
+@retried
+def status_of(path: Path, *, follow: bool = True) -> os.stat_result | None:
+    """Return the path's status, or None if nothing can be found there. A fault is raised."""
+    try:
+        with naming(path):
+            return os.stat(path) if follow else os.lstat(path)
     except (OSError, ValueError) as error:
-        raise_if_fault(error)
-        return 0
+        if is_machine_fault(error):
+            raise
+        return None
+
+
+def _mode(path: Path) -> int:
+    return status.st_mode if (status := status_of(path)) else 0
 
 
 def exists(path: Path) -> bool:
     """Whether anything is at `path`, even a broken link."""
-    return bool(_mode(path, follow=False))
+    return status_of(path, follow=False) is not None
 
 
 def is_folder(path: Path) -> bool:
@@ -75,16 +115,20 @@ def is_stream(path: Path) -> bool:
 
 
 @retried
-def names_in(folder: Path) -> list[str]:
-    """Return the sorted names in the folder, without those that begin with a dot."""
+def names_in(folder: Path, *, hidden: bool = False) -> list[str]:
+    """Return the sorted names in the folder; those that begin with a dot only with `hidden`."""
     with naming(folder):
-        return sorted(name for name in os.listdir(folder) if not name.startswith("."))
+        return sorted(name for name in os.listdir(folder) if hidden or not name.startswith("."))
 
 
-def files_under(folder: Path) -> list[Path]:
-    """Return the sorted paths of all files below the folder, at any depth, hidden ones too."""
-    paths = sorted(folder / name for name in retried(os.listdir)(folder))
-    return [file for path in paths for file in (files_under(path) if is_folder(path) else [path])]
+def read_folder(folder: Path) -> Files:
+    """Return the content of every file below the folder, at any depth."""
+    files = {}
+    for name in names_in(folder, hidden=True) if is_folder(folder) else []:
+        if is_file(folder / name):
+            files[name] = read_bytes(folder / name)
+        files |= {f"{name}/{path}": content for path, content in read_folder(folder / name).items()}
+    return files
 
 
 @retried
@@ -128,14 +172,46 @@ def make_folder(folder: Path) -> None:
 
 
 @retried
-def write_bytes(path: Path, content: bytes, *, durable: bool = True) -> None:
-    """Write the file whole or not at all, creating its folder. See `replacing` for `durable`."""
+def write_with(path: Path, write: Callable[[Path], object], *, durable: bool = True) -> None:
+    """Let `write` make a file, whole or not at all. See `replacing` for `durable`."""
     with replacing(path, durable=durable) as temporary:
-        temporary.write_bytes(content)
+        write(temporary)
+
+
+def write_bytes(path: Path, content: bytes, *, durable: bool = True) -> None:
+    write_with(path, lambda temporary: temporary.write_bytes(content), durable=durable)
+
+
+def write_folder(folder: Path, files: Files) -> None:
+    for name, content in files.items():
+        write_bytes(folder / name, content)
+
+
+@contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """Yield a new, hidden folder in `parent`, and delete it afterwards."""
+    make_folder(folder := parent / f".{uuid.uuid4().hex[:12]}{PARTIAL}")
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@retried
+def files_from(save: Callable[[Path], object], near: Path) -> Files:
+    """Return the files that `save` writes into an empty folder, which is made within `near`."""
+    with scratch_folder(near) as folder:
+        save(folder)
+        return read_folder(folder)
+
+
+@retried
+def append_text(path: Path, text: str) -> None:
+    with naming(path), path.open("a") as file:
+        file.write(text)
 
 
 def write_text(path: Path, text: str, *, durable: bool = True) -> None:
-    """Write the text as UTF-8, whole or not at all. See `replacing` for `durable`."""
     write_bytes(path, text.encode("utf-8", "backslashreplace"), durable=durable)
 
 
@@ -146,11 +222,11 @@ def write_json(path: Path, value: object) -> None:
 def write_csv(
     path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], delimiter: str = ","
 ) -> None:
-    """Write a CSV file row by row, whole or not at all, with values formatted by `as_cell`."""
-    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
-        writer.writerow(header)
-        writer.writerows([as_cell(value) for value in row] for row in rows)
+    """Write a CSV file, with values formatted by `as_cell`."""
+    writer = csv.writer(text := io.StringIO(), delimiter=delimiter, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows([as_cell(value) for value in row] for row in rows)
+    write_text(path, text.getvalue())
 
 
 def as_cell(value: object) -> object:
@@ -195,16 +271,8 @@ def _acquire(lock: BaseFileLock, folder: Path) -> None:
         warn(f"{folder}: its file system has no locks, so take care that no other run uses it")
 
 
-def checksums(folder: Path) -> dict[str, str]:
-    """Return the SHA-256 of every file under `folder`, by its relative path."""
-    paths = filter(is_file, files_under(folder) if is_folder(folder) else [])
-    return {path.relative_to(folder).as_posix(): _checksum(path) for path in paths}
-
-
-@retried
-def _checksum(path: Path) -> str:
-    with naming(path), path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def checksums(files: Files) -> dict[str, str]:
+    return {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
 
 
 def fingerprint(*parts: object) -> str:

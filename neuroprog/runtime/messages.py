@@ -19,7 +19,7 @@ class Problem:
 
     path: Path
     cause: str
-    fault: bool = True  # False for a remark: nothing in the file was lost
+    is_loss: bool = True  # False for a remark: nothing in the file was lost
     by_machine: bool = False  # the machine failed, so another run may well read the file
 
     def __str__(self) -> str:
@@ -107,3 +107,23 @@ def no_messages() -> Iterator[None]:
         yield
     finally:
         log.removeFilter(never)
+
+
+class _Recorder(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.records: list[logging.LogRecord] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.records.append(record)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[logging.LogRecord]]:
+    """Yield a list that collects the warnings and errors logged within the block."""
+    recorder = _Recorder()
+    log.addHandler(recorder)
+    try:
+        yield recorder.records
+    finally:
+        log.removeHandler(recorder)

@@ -5,20 +5,19 @@ record of past runs is needed, and the files of an earlier release, or in a copi
 """
 
 import csv
-import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from neuroprog.runtime.errors import FileError
-from neuroprog.runtime.faults import retried
 from neuroprog.runtime.files import (
     PARTIAL,
     exists,
     is_file,
     is_folder,
     make_folder,
-    naming,
+    names_in,
     read_bytes,
+    read_with,
     write_bytes,
 )
 
@@ -30,17 +29,20 @@ _LITTER = (".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep")
 _IGNORE_ALL = b"# neuroprog made this folder, which holds patients' data or answers.\n*\n"
 
 
-@retried
 def is_ours(path: Path, signature: Signature) -> bool:
     """Whether there is a file at `path` that has the signature."""
-    if not is_file(path):
-        return False
-    with naming(path), path.open("rb") as file:
-        return bool(signature(file.read(JUDGED_BYTES).decode("utf-8-sig", "replace")))
+
+    def beginning() -> str:
+        with path.open("rb") as file:
+            return file.read(JUDGED_BYTES).decode("utf-8-sig", "replace")
+
+    return is_file(path) and bool(signature(read_with(path, beginning)))
 
 
 def refuse_foreign(path: Path, signature: Signature) -> None:
     """Raise a FileError if writing to `path` would lose a file that lacks the signature."""
+    if is_folder(path):
+        raise FileError(path, "is a folder, but a file is to be written here")
     if is_file(path) and not is_ours(path, lambda text: not text or signature(text)):
         raise FileError(
             path, "is not as neuroprog wrote it; move it, or use another name or another folder"
@@ -60,7 +62,6 @@ def table_of(columns: Sequence[str]) -> Signature:
     return signature
 
 
-@retried
 def make_ignored_folder(folder: Path) -> None:
     """Create a folder for patients' data or answers, so that git takes nothing from it.
 
@@ -69,7 +70,7 @@ def make_ignored_folder(folder: Path) -> None:
     if exists(folder) and not is_folder(folder):
         raise FileError(folder, "is a file, but a folder is to be written here")
     make_folder(folder)
-    if all(name.endswith(PARTIAL) or name in _LITTER for name in os.listdir(folder)):
+    if all(name.endswith(PARTIAL) or name in _LITTER for name in names_in(folder, hidden=True)):
         ignore(folder)
 
 

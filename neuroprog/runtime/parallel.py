@@ -3,35 +3,24 @@
 import logging
 import multiprocessing
 import os
-import sys
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, closing, contextmanager
-from contextvars import copy_context
-from functools import cache, partial
-from operator import methodcaller
-from typing import Literal, TypeVar
+from concurrent.futures import BrokenExecutor
+from contextlib import closing
+from functools import partial
+from typing import Literal
 
 import joblib
-from threadpoolctl import ThreadpoolController
 
-from neuroprog.runtime.errors import describe
-from neuroprog.runtime.faults import (
-    OnFault,
-    WorkerLostError,
-    current_policy,
-    fault_policy,
-    raise_unless_tolerated,
-)
+from neuroprog.runtime.cluster import map_on_cluster
+from neuroprog.runtime.errors import OnFault, OtherCodeError, WorkerLostError, describe
+from neuroprog.runtime.faults import current_policy, fault_policy, tolerates
 from neuroprog.runtime.machine import keep_freed_memory
-from neuroprog.runtime.messages import log, warn
+from neuroprog.runtime.messages import log, recorded_warnings, warn
 from neuroprog.runtime.terminal import progress
+from neuroprog.runtime.threads import Item, Result, cores, map_in_threads
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 Workers = Literal["threads", "processes", "serial"]
 Warnings = list[logging.LogRecord]
 
@@ -42,20 +31,6 @@ PROCESSES_FROM_WHOLE_HOURS = 12  # where every sample is read and measured
 MAX_LOST_WORKERS = 2
 
 _state = threading.local()
-_controllers: dict[bool, ThreadpoolController] = {}  # cached, as they are slow to make
-
-
-def cores() -> int:
-    """Return how many cores to use: those that the container grants, at most OMP_NUM_THREADS."""
-    limit = os.environ.get("OMP_NUM_THREADS", "")
-    return (
-        min(_granted_cores(), int(limit)) if limit.isdecimal() and int(limit) else _granted_cores()
-    )
-
-
-@cache
-def _granted_cores() -> int:
-    return int(joblib.cpu_count())
 
 
 def workers_for(signal_seconds: float, *, whole: bool = False) -> Workers:
@@ -84,13 +59,6 @@ def on_cluster() -> str:
     return "" if in_worker() else os.environ.get(SCHEDULER_VARIABLE, "").strip()
 
 
-def cluster_size() -> int:
-    """Return how many workers the Dask cluster has now, and 1 while it has none."""
-    from neuroprog.runtime.cluster import count_workers
-
-    return max(count_workers(on_cluster()), 1)
-
-
 def run_jobs(
     job: Callable[[Item], Result],
     items: Sequence[Item],
@@ -98,17 +66,17 @@ def run_jobs(
     workers: Workers = "threads",
     *,
     local: bool = False,
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Yield `job(item)` for each item in order, with a progress bar if there is a `description`.
 
     The jobs go to the Dask cluster if one is named and `local` is False. Otherwise they run on this
     machine, as `workers` says. Workers follow the caller's fault policy, and their warnings are
     logged here.
     """
+    if not items:
+        return
     results: Generator[Result, None, None]
     if not local and (address := on_cluster()):
-        from neuroprog.runtime.cluster import map_on_cluster
-
         results = _replaying(map_on_cluster(address, _for_a_worker(job), items))
     elif workers == "serial":
         results = (job(item) for item in items)
@@ -132,7 +100,8 @@ def _finishing_if_lost(
             done += 1
             yield result
     except WorkerLostError as error:
-        raise_unless_tolerated(error)
+        if not tolerates(error):
+            raise
         warn("the workers are lost, so this process does the rest itself")
         yield from map(job, items[done:])
 
@@ -140,7 +109,7 @@ def _finishing_if_lost(
 def _map_in_processes(
     job: Callable[[Item], Result], items: Sequence[Item]
 ) -> Generator[Result, None, None]:
-    """Yield `job(item)` in order from worker processes, or from threads if none can start.
+    """Yield `job(item)` in order from worker processes, or from threads if those cannot serve.
 
     When a worker is killed, usually for lack of memory, the rest is done by half as many workers,
     but at least two. After more than MAX_LOST_WORKERS kills, WorkerLostError is raised.
@@ -164,6 +133,10 @@ def _map_in_processes(
                 for result in results:
                     done += 1
                     yield result
+        except OtherCodeError as error:
+            warn(f"{error.module} has changed since it was loaded, so threads do the work")
+            yield from map_in_threads(job, items[done:])
+            return
         except BrokenExecutor:
             losses += 1
             if losses > MAX_LOST_WORKERS:
@@ -187,84 +160,9 @@ def _end_with(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def map_in_threads(
-    job: Callable[[Item], Result], items: Iterable[Item]
-) -> Generator[Result, None, None]:
-    """Yield `job(item)` in order from a pool of threads, which works a few items ahead.
-
-    On one core, or when called from such a thread, it is a plain loop.
-    """
-    if cores() == 1 or getattr(_state, "in_thread", False):
-        yield from map(job, items)
-        return
-
-    def run_in_thread(item: Item) -> Result:
-        _state.in_thread = True
-        return job(item)
-
-    keep_freed_memory()
-    with one_blas_thread(), ThreadPoolExecutor(cores()) as pool:
-        futures = (pool.submit(copy_context().run, run_in_thread, item) for item in items)
-        yield from in_order(futures, ahead=2 * cores())
-
-
-def in_order(
-    futures: Iterable[Future[Result]],
-    ahead: int,
-    wait: Callable[[Future[Result]], Result] = methodcaller("result"),
-) -> Generator[Result, None, None]:
-    """Yield the futures' results in order, taking at most `ahead` more from the lazy iterable.
-
-    `wait` turns a future into its result. Pending futures are cancelled if the caller stops early.
-    """
-    pending: deque[Future[Result]] = deque()
-    try:
-        for future in futures:
-            pending.append(future)
-            if len(pending) > ahead:
-                yield wait(pending.popleft())
-        while pending:
-            yield wait(pending.popleft())
-    finally:
-        for future in pending:
-            future.cancel()
-
-
-def one_blas_thread() -> AbstractContextManager[object]:
-    """Limit BLAS to one thread, and return a context that lifts the limit on exit."""
-    # A controller knows only the libraries loaded so far, and SciPy brings a BLAS of its own.
-    with_scipy = "scipy.linalg" in sys.modules
-    if with_scipy not in _controllers:
-        _controllers[with_scipy] = ThreadpoolController()
-    limit: AbstractContextManager[object] = _controllers[with_scipy].limit(
-        limits=1, user_api="blas"
-    )
-    return limit
-
-
-class _Recorder(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.records: Warnings = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.records.append(record)
-
-
-@contextmanager
-def recorded_warnings() -> Iterator[Warnings]:
-    """Yield a list that collects the warnings and errors logged within the block."""
-    recorder = _Recorder()
-    log.addHandler(recorder)
-    try:
-        yield recorder.records
-    finally:
-        log.removeHandler(recorder)
-
-
 def _for_a_worker(job: Callable[[Item], Result]) -> Callable[[Item], tuple[Result, Warnings]]:
     """Wrap a job to follow this process's fault policy, and to return its warnings too."""
-    return partial(_run_in_worker, job, current_policy().on_fault)
+    return partial(_run_in_worker, job, current_policy())
 
 
 def _run_in_worker(

@@ -48,7 +48,7 @@ def from_table(kind: type[Kind], table: Table, beside: type[Settings] = Settings
     suggests the closest one of `kind` or of `beside`, a class whose keys share the same file.
     """
     try:
-        settings: Kind = _adapter(kind).validate_json(json.dumps(table, default=str))
+        settings: Kind = adapter_of(kind).validate_json(json.dumps(table, default=str))
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(str(part) for part in first["loc"])
@@ -68,7 +68,7 @@ def to_table(settings: Settings) -> Table:
     return table
 
 
-_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
+adapter_of: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 def _keys(kind: Any, prefix: str = "") -> list[str]:

@@ -15,14 +15,14 @@ from neuroprog.data.clinical import PatientFile, format_patient_file
 from neuroprog.data.cohort import SIMULATED, own_text_file
 from neuroprog.data.hours import HOUR_S
 from neuroprog.data.writer import staging_folder, write_record
-from neuroprog.runtime.arguments import plain_arguments
+from neuroprog.runtime.arguments import public
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import FileError, NeuroprogError
 from neuroprog.runtime.files import PathLike, is_folder, write_text
 from neuroprog.runtime.messages import listed
 from neuroprog.runtime.ownership import ignore, is_ignored
-from neuroprog.runtime.parallel import map_in_threads
 from neuroprog.runtime.terminal import progress
+from neuroprog.runtime.threads import map_in_threads
 from neuroprog.simulate.recovery import (
     Recovery,
     draw_clinical,
@@ -62,7 +62,7 @@ class _Design(NamedTuple):
     hospitals: Sequence[Hospital]
 
 
-@plain_arguments
+@public
 def simulate_cohort(
     data: PathLike,
     patients: int = 60,

@@ -1,7 +1,7 @@
 """Fitting a network, boosted trees or a regression to examples.
 
 loop.py           the training loop of every network, and its learning-rate schedule
-learner.py        one optimiser step
+stepper.py        one optimiser step
 losses.py         the loss functions
 batches.py        loading and augmenting batches
 checkpoint.py     resuming a training that was killed
@@ -12,5 +12,5 @@ trees.py          XGBoost
 regressions.py    the other learners of `qeeg` and `blocks`
 linear.py         the logistic regression beneath those
 
-The route from a data folder to a saved model is in neuroprog/fitting.
+The route from a data folder to a saved model is in neuroprog/pipeline.
 """

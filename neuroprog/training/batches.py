@@ -17,7 +17,7 @@ from torch import Tensor
 
 from neuroprog.data.clinical import CPC_CLASSES
 from neuroprog.runtime.arrays import Floats, Integers
-from neuroprog.runtime.parallel import cores, in_order
+from neuroprog.runtime.threads import cores, in_order
 from neuroprog.training.device import Device, fill_row
 from neuroprog.training.settings import TrainingSettings
 

@@ -1,22 +1,25 @@
 """The state of a training, kept on disk so that a killed run can resume."""
 
-import io
-import json
 import math
 import time
-import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import safetensors.torch
 
-from neuroprog.runtime.faults import raise_if_fault, retried
-from neuroprog.runtime.files import exists, read_bytes, replacing
-from neuroprog.runtime.messages import warn
-from neuroprog.training.learner import Learner, Weights, prefixed, under
+from neuroprog.runtime.store import Codec, load, save
 from neuroprog.training.run import Curve
+from neuroprog.training.stepper import Stepper, Weights, prefixed, under
 
 MAX_OVERHEAD = 0.02  # the share of the time that writing checkpoints may take
+
+_CODEC = Codec[tuple[dict[str, Any], Weights]](
+    "checkpoint",
+    lambda state: (state[0], {"tensors": safetensors.torch.save(state[1])}),
+    lambda numbers, files: (numbers, safetensors.torch.load(files["tensors"])),
+    is_costly=True,
+)
 
 
 @dataclass
@@ -38,16 +41,13 @@ class Progress:
 
 
 class Checkpoint:
-    """A file with the progress as JSON and the tensors as safetensors, zipped for the checksums.
-
-    With a `path` of None, nothing is saved or loaded.
-    """
+    """A training's progress and tensors in the store. With a `path` of None, nothing is kept."""
 
     def __init__(self, path: Path | None, interval_s: float) -> None:
         self.path, self.interval_s = path, interval_s
         self.due = time.monotonic() + interval_s
 
-    def save_if_due(self, learner: Learner, progress: Progress) -> None:
+    def save_if_due(self, stepper: Stepper, progress: Progress) -> None:
         """Save if the interval has passed or training has finished.
 
         The interval grows if writing would otherwise take more than MAX_OVERHEAD of the time.
@@ -55,37 +55,21 @@ class Checkpoint:
         start = time.monotonic()
         if self.path is None or (start < self.due and not progress.finished):
             return
-        tensors = {} if progress.finished else learner.state()
+        tensors = {} if progress.finished else stepper.state()
         for index, weights in enumerate(progress.kept):
             tensors |= prefixed(f"kept.{index}", weights)
         numbers = vars(progress) | {"kept": len(progress.kept)}
-        _write(self.path, json.dumps(numbers), safetensors.torch.save(tensors))
+        save(self.path, (numbers, tensors), _CODEC)
         now = time.monotonic()
         self.due = now + (self.interval_s and max(self.interval_s, (now - start) / MAX_OVERHEAD))
 
-    def load(self, learner: Learner) -> Progress | None:
-        """Restore the learner and return the progress; None if the file is absent or damaged."""
-        if self.path is None or not exists(self.path):
+    def load(self, stepper: Stepper) -> Progress | None:
+        """Restore the stepper and return the progress; None if the file is absent or damaged."""
+        if not (found := self.path and load(self.path, _CODEC)):
             return None
-        stored = read_bytes(self.path)  # first, as zipfile would take a failed read for damage
-        try:
-            with zipfile.ZipFile(io.BytesIO(stored)) as archive:
-                numbers = json.loads(archive.read("progress.json"))
-                content = archive.read("tensors.safetensors")
-        except Exception as error:  # of many kinds, depending on where the damage is
-            raise_if_fault(error)
-            warn(f"{self.path}: the checkpoint is damaged; training this network from the start")
-            return None
-        tensors = safetensors.torch.load(content)
-        kept = [under(f"kept.{index}", tensors) for index in range(numbers["kept"])]
-        progress = Progress(**numbers | {"kept": kept})
+        numbers, tensors = found
+        numbers["kept"] = [under(f"kept.{index}", tensors) for index in range(numbers["kept"])]
+        progress = Progress(**numbers)
         if not progress.finished:
-            learner.restore(tensors)
+            stepper.restore(tensors)
         return progress
-
-
-@retried
-def _write(path: Path, numbers: str, tensors: bytes) -> None:
-    with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-        archive.writestr("progress.json", numbers)
-        archive.writestr("tensors.safetensors", tensors)

@@ -12,7 +12,8 @@ from torch import Tensor, nn
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import describe
 from neuroprog.runtime.machine import gpu_present
-from neuroprog.runtime.parallel import cores, in_worker
+from neuroprog.runtime.parallel import in_worker
+from neuroprog.runtime.threads import cores
 from neuroprog.training.settings import DeviceName, Precision
 
 _CHANNELS_LAST = {4: torch.channels_last, 5: torch.channels_last_3d}

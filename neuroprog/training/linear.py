@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from neuroprog.runtime.arrays import Floats
-from neuroprog.runtime.parallel import one_blas_thread
+from neuroprog.runtime.threads import one_blas_thread
 
 _BOUNDS = {1: (0, None), 0: (None, None), -1: (None, 0)}
 

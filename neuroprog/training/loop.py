@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 
@@ -15,18 +16,19 @@ import numpy as np
 import torch
 from torch.nn import functional
 
+from neuroprog.dsp.ranks import auroc_of
 from neuroprog.runtime.arrays import Floats
-from neuroprog.runtime.errors import FileError, NeuroprogError, describe
-from neuroprog.runtime.faults import current_policy, is_machine_fault, path_of
-from neuroprog.runtime.messages import inform, warn
+from neuroprog.runtime.errors import FileError, NeuroprogError
+from neuroprog.runtime.faults import attempt
+from neuroprog.runtime.messages import Problem, inform, warn
 from neuroprog.runtime.terminal import progress as progress_bar
 from neuroprog.training import batches
 from neuroprog.training.batches import Example, augment
 from neuroprog.training.checkpoint import Checkpoint, Progress
 from neuroprog.training.device import HalfPrecisionError
-from neuroprog.training.learner import Learner, weights_of
 from neuroprog.training.run import Run
 from neuroprog.training.settings import TrainingSettings
+from neuroprog.training.stepper import Stepper, weights_of
 
 WARM_UP_STEPS = 2  # the first steps build kernels and fill caches, and say little about the pace
 OBSERVED_SHARE = 0.02  # of the time allowed, before the pace is believed
@@ -39,25 +41,25 @@ LOGGED = {
 
 
 def train_network(
-    learner: Learner,
+    stepper: Stepper,
     examples: Sequence[Example],
     validation: Sequence[Example],
     run: Run,
     checkpoint_path: Path | None = None,
 ) -> Progress:
-    """Train the learner's network, resuming from the checkpoint if there is one.
+    """Train the stepper's network, resuming from the checkpoint if there is one.
 
     The result's `kept` holds the weights to predict with, and its `curve` the losses by epoch.
     """
-    settings, device = learner.settings, learner.device
+    settings, device = stepper.settings, stepper.device
     planned = planned_steps(len(examples), settings)
     checkpoint = Checkpoint(checkpoint_path, settings.checkpoint_seconds)
-    state = checkpoint.load(learner) or Progress(planned)
+    state = checkpoint.load(stepper) or Progress(planned)
     if state.step:
         inform(f"Resuming {run.name} at step {state.step} of {state.steps}")
 
     size = settings.batch_size if settings.steps else min(settings.batch_size, len(examples))
-    for_training, held_out = Substitutes(examples), Substitutes(validation)
+    for_training, held_out = Substitutes(examples, run), Substitutes(validation, run)
     stream = batches.stream_batches(examples, size, run.seed, state.step, device, for_training.draw)
     pace, has_overflowed = Pace(run, planned), False
     with closing(stream), progress_bar(f"Training {run.name}", state.steps, state.step) as advance:
@@ -65,22 +67,22 @@ def train_network(
             rng = np.random.default_rng([run.seed, batches.AUGMENTATION, state.step])
             batch = augment(next(stream).to(device), settings, rng)
             torch.manual_seed(int(rng.integers(2**63)))  # for dropout
-            loss = learner.step(batch, learning_rate(state.step, state.steps, settings))
+            loss = stepper.step(batch, learning_rate(state.step, state.steps, settings))
             if device.can_overflow and not (math.isfinite(loss) or has_overflowed):
                 has_overflowed = True
                 warn(f"step {state.step + 1} of {run.name} overflowed in fp16, and is skipped")
             else:
-                _require_finite(loss, learner, state, run)
+                _require_finite(loss, stepper, state, run)
                 state.epoch_losses.append(loss)
             state.step += 1
             note = f"loss {fmean(state.epoch_losses[-SHOWN_STEPS:] or [math.nan]):.3f}"
             state.steps = pace.fitted_steps(state.step, state.steps)
             if _ends_epoch(state, settings):
-                _close_epoch(learner, held_out, state, run)
+                _close_epoch(stepper, held_out, state, run)
                 _report_epoch(state, settings, run)
             # After a lost record no checkpoint is saved, as a later run may be able to read it.
             if not (for_training.lost or held_out.lost):
-                checkpoint.save_if_due(learner, state)
+                checkpoint.save_if_due(stepper, state)
             advance(note)
     if state.step < state.steps:
         inform(f"Stopped {run.name} early: no better validation loss in {settings.patience} epochs")
@@ -152,8 +154,8 @@ class Substitutes:
     A file may fail during training, perhaps a day after it was indexed.
     """
 
-    def __init__(self, examples: Sequence[Example]) -> None:
-        self.examples = examples
+    def __init__(self, examples: Sequence[Example], run: Run) -> None:
+        self.examples, self.run = examples, run
         self.distinct = len(set(examples))
         self.lost: set[Example] = set()
 
@@ -161,24 +163,19 @@ class Substitutes:
         """Return the example, or its substitute, with one input. Raise if most are lost."""
         while True:
             if example not in self.lost:
-                try:
-                    return example, example.draw(rng)
-                except (FileError, OSError) as error:
-                    self._lose(example, error)
+                goes_on = "training goes on without that record"
+                drawn = attempt(partial(example.draw, rng), Path(), goes_on, (FileError, OSError))
+                if not isinstance(drawn, Problem):
+                    return example, drawn
+                warn(str(drawn))
+                self.run.problems.append(str(drawn))
+                self.lost.add(example)
             example = self.examples[int(rng.integers(len(self.examples)))]
             if 2 * len(self.lost) > self.distinct:
                 raise NeuroprogError(
                     "most of the records can no longer be read, so no model was saved. "
                     "The warnings above give the causes; run the same command again"
                 )
-
-    def _lose(self, example: Example, error: FileError | OSError) -> None:
-        """Warn and set the example aside, or raise the error if it may not be survived."""
-        if not (isinstance(error, FileError) or is_machine_fault(error)):
-            raise error
-        current_policy().bear(error)
-        warn(f"{path_of(error)}: {describe(error)}; training goes on without that record")
-        self.lost.add(example)
 
 
 def _ends_epoch(state: Progress, settings: TrainingSettings) -> bool:
@@ -188,16 +185,16 @@ def _ends_epoch(state: Progress, settings: TrainingSettings) -> bool:
     return now > then
 
 
-def _close_epoch(learner: Learner, validation: Substitutes, state: Progress, run: Run) -> None:
+def _close_epoch(stepper: Stepper, validation: Substitutes, state: Progress, run: Run) -> None:
     """Record the epoch's losses, choose the weights to keep, and decide whether to stop early."""
-    settings = learner.settings
-    weights = weights_of(learner.network)
-    _require_finite(sum(float(values.sum()) for values in weights.values()), learner, state, run)
+    settings = stepper.settings
+    weights = weights_of(stepper.network)
+    _require_finite(sum(float(values.sum()) for values in weights.values()), stepper, state, run)
     point = {"step": state.step, "training_loss": fmean(state.epoch_losses or [math.nan])}
     point["epoch"] = epochs_done(state.step, state.steps, settings)
     if validation.examples:
-        point |= _validation_scores(learner, validation, run.seed)
-        _require_finite(point["validation_loss"], learner, state, run)
+        point |= _validation_scores(stepper, validation, run.seed)
+        _require_finite(point["validation_loss"], stepper, state, run)
     state.curve.append(point)
     state.epoch_losses = []
 
@@ -219,34 +216,33 @@ def _report_epoch(state: Progress, settings: TrainingSettings, run: Run) -> None
         run.watcher(run.name, state.curve)
 
 
-def _validation_scores(learner: Learner, validation: Substitutes, seed: int) -> dict[str, float]:
+def _validation_scores(stepper: Stepper, validation: Substitutes, seed: int) -> dict[str, float]:
     """Return the log loss of the held-out inputs, and their AUROC if they have both outcomes.
 
     Every epoch draws the same inputs, so epochs compare.
     """
-    examples, size, device = validation.examples, learner.settings.batch_size, learner.device
-    learner.network.eval()
+    examples, size, device = validation.examples, stepper.settings.batch_size, stepper.device
+    stepper.network.eval()
     outputs, outcomes = [], []
     for start in range(0, len(examples), size):
         chosen = examples[start : start + size]
         seeds = [seed, batches.VALIDATION, start]
         batch = batches.load_batch(chosen, seeds, device, validation.draw).to(device)
         with torch.no_grad(), device.autocast():
-            outputs.append(learner.network(batch.inputs)[0].float())
+            outputs.append(stepper.network(batch.inputs)[0].float())
         outcomes.append(batch.poor)
     log_odds, poor = torch.cat(outputs), torch.cat(outcomes)
     scores = {"validation_loss": functional.binary_cross_entropy_with_logits(log_odds, poor).item()}
-    pairs = log_odds[poor == 1, None] - log_odds[poor == 0]
-    if pairs.numel():
-        scores["validation_auroc"] = (pairs.sign().mean().item() + 1) / 2
+    if (auroc := auroc_of(log_odds.cpu().numpy(), poor.cpu().numpy() == 1)) is not None:
+        scores["validation_auroc"] = auroc
     return scores
 
 
-def _require_finite(value: float, learner: Learner, state: Progress, run: Run) -> None:
+def _require_finite(value: float, stepper: Stepper, state: Progress, run: Run) -> None:
     """Raise unless the value is finite: `HalfPrecisionError` in fp16, or else a user's error."""
     if math.isfinite(value):
         return
-    if learner.device.can_overflow:
+    if stepper.device.can_overflow:
         raise HalfPrecisionError
     raise NeuroprogError(
         f"the loss of {run.name} is not finite at step {state.step + 1}, "

@@ -83,15 +83,14 @@ class Margins:
     """A logistic regression and an RBF support vector machine, on standardised columns.
 
     The machine works on random Fourier features (Rahimi and Recht 2007), since the exact kernel
-    needs the training rows. Only a model of format 2 or earlier has those, as its `supports`.
+    would need the training rows.
     """
 
     centres: Floats
     scales: Floats  # one over the SD; 0 for a column that never varied
     coefficients: Floats
-    duals: Floats  # the machine's weight of each Fourier feature, or else of each support vector
+    duals: Floats  # the machine's weight of each Fourier feature
     constants: Floats  # the regression's intercept, the machine's, and its kernel's gamma
-    supports: Floats | None = None  # (vectors, columns) in float16
 
     @classmethod
     def fit(cls, rows: Rows, linear_c: float, kernel_c: float, in_linear: Mask) -> "Margins":
@@ -125,17 +124,16 @@ class Margins:
     def margins(self, scores: Floats) -> Floats:
         """Return (2, rows): the regression's log odds and the machine's margin, towards Poor."""
         linear_intercept, kernel_intercept, gamma = self.constants
-        if self.supports is None:
-            basis = _fourier_features(scores, float(gamma))
-        else:
-            basis = _kernel(scores, self.supports.astype(np.float32), float(gamma))
+        basis = self.basis(scores, float(gamma))
         return np.array(
             [scores @ self.coefficients + linear_intercept, basis @ self.duals + kernel_intercept]
         )
 
+    def basis(self, scores: Floats, gamma: float) -> Floats:
+        return _fourier_features(scores, gamma)
+
     def save(self, folder: Path) -> None:
-        arrays = {name: array for name, array in vars(self).items() if array is not None}
-        save_arrays(folder / MARGINS_FILE, arrays)
+        save_arrays(folder / MARGINS_FILE, vars(self))
 
     @classmethod
     def load(cls, folder: Path) -> "Margins":
@@ -201,9 +199,3 @@ def _frequencies(columns: int) -> Floats:
     """Return (columns, FREQUENCIES) normal numbers. Saved models need them to stay the same."""
     # NumPy promises that RandomState's numbers never change, and makes no such promise for others.
     return np.random.RandomState(0).standard_normal((columns, FREQUENCIES)).astype(np.float32)
-
-
-def _kernel(x: Floats, others: Floats, gamma: float) -> Floats:
-    """Return the RBF kernel between each row of `x` and each row of `others`."""
-    distances = np.vecdot(x, x)[:, None] + np.vecdot(others, others) - 2 * x @ others.T
-    return np.asarray(np.exp(-gamma * distances))

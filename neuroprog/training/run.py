@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from neuroprog.runtime.faults import FaultPolicy, current_policy
-
 # A point for each epoch: `step`, `epoch` and `training_loss`, and if patients are held out,
 # `validation_loss` and `validation_auroc`.
 Curve = list[dict[str, float]]
@@ -23,14 +21,13 @@ class Run:
     seed : int
         The seed for everything that is random.
     checkpoints : Path or None
-        A folder that outlives a kill, and is deleted when training succeeds.
+        A folder that outlives a kill, but not an edit or a training that succeeds.
     deadline : float
         When to be done, on the clock of `time.monotonic`.
     name : str
         What messages call the thing that is being trained.
-    tolerance
-        The policy for faults of the machine. Call `tolerance.bear(error)` before going on after an
-        error: it raises a fault again unless the policy allows going on.
+    problems : list of str
+        Append to it whatever the fit had to go on without. No later run then reuses the fit.
     watcher : function or None
         Whoever follows the training. Call `watcher(name, curve)` after each epoch, as
         `NeuralBackbone` does.
@@ -40,7 +37,7 @@ class Run:
     checkpoints: Path | None = None
     deadline: float = math.inf
     name: str = "network"
-    tolerance: FaultPolicy = field(default_factory=current_policy, compare=False)
+    problems: list[str] = field(default_factory=list, compare=False)
     watcher: Watcher | None = field(default=None, compare=False)
 
     def seconds_left(self) -> float:

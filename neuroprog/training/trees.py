@@ -14,8 +14,8 @@ from neuroprog.data.clinical import CPC_CLASSES
 from neuroprog.runtime.arrays import Floats, Integers
 from neuroprog.runtime.errors import SetupError, describe
 from neuroprog.runtime.files import read_bytes, write_bytes
-from neuroprog.runtime.parallel import cores
 from neuroprog.runtime.settings import Count, Flag, PositiveOrZero, Settings
+from neuroprog.runtime.threads import cores
 
 if sys.platform == "darwin":
     # Each brings an OpenMP runtime, and torch crashes if xgboost's is loaded first:

@@ -7,14 +7,14 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import neuroprog
-from neuroprog.backbones.blocks.inputs import MEASURES
-from neuroprog.backbones.blocks.rows import HEART, SUMMARIES
+from neuroprog.backbones.blocks.inputs import HEART, MEASURES
+from neuroprog.backbones.blocks.rows import SUMMARIES
 from neuroprog.backbones.course import Course
 from neuroprog.data.clinical import Clinical
 from neuroprog.data.cohort import read_cohort
 from neuroprog.data.electrodes import ELECTRODES
 from neuroprog.data.hours import Hour
-from neuroprog.encoding.cohort import encode_cohort
+from neuroprog.encoding.evidence import encode_cohort
 from neuroprog.recipes.recipe import load_recipe
 from neuroprog.simulate.waveforms import Pattern, simulate_eeg
 from neuroprog.training.run import Run

@@ -9,6 +9,8 @@ import pytest
 
 import neuroprog
 from neuroprog.backbones import registry
+from neuroprog.encoding.hours import Encoder
+from neuroprog.recipes.recipe import load_recipe
 from neuroprog.runtime import parallel
 from tests.cohorts import ROOT, planted_cohort, python
 
@@ -68,11 +70,11 @@ def define(request, tmp_path, monkeypatch):
             return cell
         (tmp_path / "my_backbone.py").write_text(source)
         importlib.invalidate_caches()
-        module = importlib.import_module("my_backbone")
-        del sys.modules["my_backbone"]
-        return vars(module)
+        sys.modules.pop("my_backbone", None)
+        return vars(importlib.import_module("my_backbone"))
 
-    return edited
+    yield edited
+    sys.modules.pop("my_backbone", None)
 
 
 def auroc(data, results):
@@ -81,15 +83,34 @@ def auroc(data, results):
     return next(s.value for s in evaluation.scores if (s.name, s.hours, s.hospital) == wanted)
 
 
-def test_an_edit_to_predict_is_scored_anew_without_encoding_again(
-    data, tmp_path, define, monkeypatch
-):
+def test_an_edit_to_predict_is_scored_anew(data, tmp_path, define, monkeypatch):
     monkeypatch.setenv("NEUROPROG_CACHE", str(tmp_path / "kept"))
     define()
     assert auroc(data, tmp_path) > 0.9
-    edited = define("+4 *", "-4 *")
+    define("+4 *", "-4 *")
     assert auroc(data, tmp_path) < 0.5
-    assert (len(edited["ENCODED"]), len(edited["FITTED"])) == (0, 2 * 3)
+
+
+def test_a_value_that_the_program_sets_is_an_edit_too(data, tmp_path, define, monkeypatch):
+    monkeypatch.setenv("NEUROPROG_CACHE", str(tmp_path / "kept"))
+    defined = define()
+    assert auroc(data, tmp_path) > 0.9
+    defined["LIMIT_UV"] = 1e9
+    assert auroc(data, tmp_path) < 0.7
+    defined["LIMIT_UV"] = 10
+    assert auroc(data, tmp_path) > 0.9
+    assert len(defined["ENCODED"]) == 2 * PATIENTS
+
+
+def test_a_subclass_with_another_network_shares_its_parents_hours(tmp_path):
+    class Wider(neuroprog.Stft3d):
+        def build(self):
+            return None
+
+    parent = load_recipe("stft3d").build()
+    assert (
+        Encoder.of(Wider(parent.settings), tmp_path).folder == Encoder.of(parent, tmp_path).folder
+    )
 
 
 @pytest.mark.parametrize(
@@ -143,7 +164,7 @@ def test_a_mistake_in_a_worker_brings_its_traceback_home(data, tmp_path, monkeyp
     monkeypatch.setattr(registry, "_BACKBONES", {})
     monkeypatch.setattr(parallel, "cores", lambda: 2)
     monkeypatch.setattr(parallel, "PROCESSES_FROM_SIGNAL_HOURS", 0)
-    monkeypatch.setattr("neuroprog.encoding.cohort.SAMPLED_HOURS", 1)
+    monkeypatch.setattr("neuroprog.encoding.hours.SAMPLED_HOURS", 1)
     only_later = (
         "front - (back if '0000' in str(hour.windows[0].record.header_path.name) else bakc)"
     )
@@ -177,12 +198,11 @@ def test_a_mistyped_array_is_not_taken_for_a_damaged_cache(data, tmp_path, defin
 
 NAMES = """
 from pathlib import Path
-from neuroprog.encoding.hours import encoding_name
-from neuroprog.evaluation.folds import folds_of
+from neuroprog.encoding.hours import Encoder
 from neuroprog.recipes.recipe import load_recipe
 for name in ("stft3d", "qeeg"):
     recipe = load_recipe(name)
-    print(encoding_name(recipe.build()), folds_of(recipe, [([], [])], Path(), {})[0].key)
+    print(Encoder.of(recipe.build(), Path()).folder, recipe.code().key)
 """
 
 
@@ -205,11 +225,8 @@ def test_in_a_checkout_an_edit_outdates_only_what_it_can_change(tmp_path):
         return [old != new for old, new in zip(before, names, strict=True)]
 
     names = names_after()  # the encoding and the folds of stft3d, then those of qeeg
-    assert changed(
-        ("backbones/stft3d/network.py", r"nn\.ReLU\(inplace=True\)", "nn.GELU()"),
-        ("qeeg/hour.py", '^"""', '"""Other words. '),
-    ) == [False, True, False, False]
-    assert changed(
-        ("dsp/spectrograms.py", "LOG_FLOOR = 1e-3", "LOG_FLOOR = 1e-4"),
-        ("backbones/qeeg/backbone.py", "INNER_FOLDS = 4", "INNER_FOLDS = 5"),
-    ) == [True, True, False, True]
+    assert not any(changed(("qeeg/hour.py", '^"""', '# A comment.\n"""Other words. ')))
+    network = "backbones/stft3d/network.py", r"nn\.ReLU\(inplace=True\)", "nn.GELU()"
+    assert changed(network) == [False, True, False, True]
+    spectra = "dsp/spectrograms.py", "LOG_FLOOR = 1e-3", "LOG_FLOOR = 1e-4"
+    assert changed(spectra) == [True, True, False, True]

@@ -132,5 +132,5 @@ def test_an_image_too_small_for_its_network_is_a_clear_error():
 
 @pytest.mark.parametrize("name", [*PUBLISHED, "stft3d_paper"])
 def test_a_quick_form_keeps_its_recipes_rate_and_band(name):
-    full, quick = (build(recipe).encoding_settings() for recipe in (name, f"{name}:quick"))
+    full, quick = (vars(build(recipe).settings.encoding) for recipe in (name, f"{name}:quick"))
     assert (quick["rate"], quick.get("band")) == (full["rate"], full.get("band"))

@@ -7,6 +7,7 @@ from neuroprog.backbones.neural.backbone import mean_probability
 from neuroprog.data.clinical import Clinical
 from neuroprog.data.electrodes import ELECTRODES
 from neuroprog.data.hours import Hour
+from neuroprog.prognosis.member import Member
 from neuroprog.training.run import Run
 from tests.backbones.courses import PUBLISHED, InMemory, build, course_of
 from tests.dsp.signals import noise, written_hour
@@ -70,7 +71,10 @@ def test_a_loaded_backbone_follows_a_course_as_the_trained_one_predicts_its_cuts
     loaded.load(tmp_path / "model")
     early, late = backbone.predict(course.cut(24)), backbone.predict(course)
     assert early != late
-    assert loaded.follow(course, (12, 24, 48, 72)) == [None, early, early, late]
+    assert Member(0, name, (loaded,)).predict(course, (12, 24, 48, 72)) == (
+        [None, early, early, late],
+        [],
+    )
 
 
 def test_a_checkpoint_serves_only_the_same_data_settings_and_seed(tmp_path):

@@ -15,8 +15,9 @@ from neuroprog.cleaning.heartbeats import recorded_heartbeats
 from neuroprog.data.eeg import find_eeg
 from neuroprog.data.electrodes import ELECTRODES
 from neuroprog.data.writer import write_record
-from neuroprog.encoding.hours import HourInMemory
-from neuroprog.qeeg.hour import FeatureSettings, analyse_hour
+from neuroprog.encoding.hours import Encoded
+from neuroprog.qeeg.hour import analyse_hour
+from neuroprog.qeeg.patterns import FeatureSettings
 from neuroprog.qeeg.reading import reading_of
 from neuroprog.recipes.recipe import load_recipe
 from neuroprog.simulate.ward import Artefact, draw_heartbeats, ecg_lead, simulate_artefact
@@ -128,7 +129,7 @@ def test_every_network_has_the_setting(tmp_path, name):
 
     def inputs(changes):
         backbone = load_recipe(f"{name}:quick", changes).build()
-        course = neuroprog.Course("p", None, (HourInMemory(hour, backbone.encode(hour)),))
+        course = neuroprog.Course("p", None, (Encoded(hour, backbone.encode(hour)),))
         return backbone.draws(course)[0](np.random.default_rng(0))
 
     assert np.array_equal(inputs({}), inputs({"encoding.remove_artefacts": False}))

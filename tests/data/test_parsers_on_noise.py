@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from neuroprog.data.cohort import read_patient
-from neuroprog.data.text import parse_number
+from neuroprog.data.fields import parse_number
 from neuroprog.recipes.recipe import load_recipe
 from neuroprog.runtime.errors import NeuroprogError
 from tests.cohorts import ROOT

@@ -159,9 +159,9 @@ def test_further_lines_are_predictors_and_a_note_is_no_problem(tmp_path):
     assert (clinical.further, patient.problems) == ((("NSE 48h", 33.5), ("Pupils", 0)), [])
     assert clinical.predictor("nse_48H") == 33.5
     assert all(math.isnan(clinical.predictor(name)) for name in ("Lactate", "Note", "CPC", "pH"))
-    assert clinical.predictor_fault("note") == "Note: 'seen twice' is not a number"
-    assert "more than once" in clinical.predictor_fault("S100B")
-    assert clinical.predictor_fault("Lactate") is None
+    assert clinical.predictor_flaw("note") == "Note: 'seen twice' is not a number"
+    assert "more than once" in clinical.predictor_flaw("S100B")
+    assert clinical.predictor_flaw("Lactate") is None
 
 
 @pytest.mark.parametrize(

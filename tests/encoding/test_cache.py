@@ -7,8 +7,7 @@ from neuroprog import NeuroprogError, train
 from neuroprog.backbones.stft3d import inputs
 from neuroprog.backbones.stft3d.backbone import Stft3d
 from neuroprog.data.cohort import read_cohort
-from neuroprog.encoding.cohort import encode_cohort
-from neuroprog.encoding.hours import encode_patient
+from neuroprog.encoding.evidence import encode_cohort, encode_patient
 from tests.backbones.courses import build
 from tests.cohorts import TINY_STFT3D, planted_cohort, write_eeg
 
@@ -52,22 +51,24 @@ def test_a_change_outdates_just_what_it_affects(data, encoded):
 
 
 @pytest.mark.parametrize("damage", ["empty", "flipped", "gone"])
-def test_a_damaged_entry_is_rebuilt(data, damage, caplog):
-    entry = encode(data)["0001"].course.hours[0]
-    expected, content = entry["group0"], bytearray(entry.path.read_bytes())
+def test_a_damaged_entry_is_rebuilt(data, damage, encoded, caplog):
+    hour = encode(data)["0001"].course.hours[0]
+    (path,) = data.parent.glob("cache/*/0001/005-*")
+    expected, content = hour["group0"], bytearray(path.read_bytes())
     content[1000] ^= 1
-    entry.path.write_bytes(content if damage == "flipped" else b"")
+    path.write_bytes(content if damage == "flipped" else b"")
     if damage == "gone":
-        entry.path.unlink()
+        path.unlink()
     for _ in range(2):
-        np.testing.assert_array_equal(entry["group0"], expected)
-    assert caplog.text.count(f"{entry.path}: the cache entry is damaged") == 1
+        np.testing.assert_array_equal(hour["group0"], expected)
+    assert encoded[12:] == [5]
+    assert caplog.text.count(f"{path}: the cache entry is damaged") == (damage != "gone")
 
 
 def test_worker_processes_encode_as_prediction_does(data, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
     monkeypatch.setattr("neuroprog.runtime.parallel.PROCESSES_FROM_SIGNAL_HOURS", 0)
-    monkeypatch.setattr("neuroprog.encoding.cohort.SAMPLED_HOURS", 1)
+    monkeypatch.setattr("neuroprog.encoding.hours.SAMPLED_HOURS", 1)
     cached = encode(data)["0002"].course.hours
     fresh = encode_patient([build("stft3d:quick")], read_cohort(data)[2], 72)[0].course.hours
     np.testing.assert_array_equal([h["group4"] for h in cached], [h["group4"] for h in fresh])
@@ -84,5 +85,5 @@ def test_too_small_a_disk_is_found_after_a_sample(data, encoded, monkeypatch):
 def test_the_cache_can_be_moved(data, tmp_path, monkeypatch):
     monkeypatch.setenv("NEUROPROG_CACHE", str(tmp_path / "scratch"))
     train(data, tmp_path / "model", "stft3d:quick", TINY_STFT3D)
-    assert len(list((tmp_path / "scratch").rglob("*.npz"))) == 12
+    assert len(list((tmp_path / "scratch").rglob("*.zip"))) == 12
     assert not (tmp_path / "model/cache").exists()

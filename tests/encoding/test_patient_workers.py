@@ -7,7 +7,7 @@ import pytest
 
 import neuroprog
 from neuroprog.runtime import parallel
-from neuroprog.runtime.faults import WorkerLostError
+from neuroprog.runtime.errors import WorkerLostError
 from tests.cohorts import planted_cohort
 
 
@@ -42,7 +42,7 @@ def sent(in_threads, monkeypatch):
 
 def test_processes_give_what_threads_give(model, data, in_threads, sent):
     assert model.predict(data, "0001") == in_threads
-    assert [hour.index for hour in sent] == [5, 20, 30]
+    assert [hour.index for hour, _ in sent] == [5, 20, 30]
 
 
 def test_a_caller_who_has_divided_the_work_gets_no_processes(model, data, in_threads, sent):

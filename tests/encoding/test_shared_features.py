@@ -5,7 +5,9 @@ import pickle
 import pytest
 
 import neuroprog
+import neuroprog.report.excerpts  # before `clean` is patched, as its cleaning is not counted
 from neuroprog.cleaning import clean as cleaning
+from neuroprog.encoding.hours import Encoder
 from neuroprog.recipes.recipe import load_recipe
 from neuroprog.runtime.terminal import pace
 from tests.cohorts import planted_cohort, python, write_eeg
@@ -87,10 +89,10 @@ def test_both_feature_systems_clean_an_hour_once(data, tmp_path, cleaned):
 
 def test_no_encoder_brings_torch_to_a_worker(tmp_path):
     names = ("stft3d", "resnet1d", "convnext", "psd_resnet", "sincwave", "qeeg", "blocks")
-    encoders = [load_recipe(f"{name}:quick").build().encoder() for name in names]
+    encoders = [Encoder.of(load_recipe(f"{name}:quick").build()) for name in names]
     (tmp_path / "job").write_bytes(pickle.dumps(encoders))
     program = (
-        "import pickle, sys, neuroprog.encoding.cache; pickle.load(open(sys.argv[1], 'rb'));"
+        "import pickle, sys, neuroprog.encoding.hours; pickle.load(open(sys.argv[1], 'rb'));"
         "print('torch' in sys.modules)"
     )
     assert python("-c", program, tmp_path / "job").stdout == "False\n"

@@ -57,7 +57,7 @@ def test_recipes_share_folds_and_finished_ones_are_skipped(
     next((tmp_path / "folds").iterdir()).write_text("{")
     status, printed, said = cli(*first, "--recipe", tmp_path / "mine.toml")
     assert (status, fitted) == (0, ["clinical"] * 3 + ["mine"] * 2)
-    assert "results are damaged" in said
+    assert "finished fold is damaged" in said
     assert "Outcome AUROC minus that of" in printed
 
     table = rows(tmp_path / "predictions.csv")

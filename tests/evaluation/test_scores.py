@@ -72,14 +72,14 @@ def test_scores_equal_scikit_learns(patients):
     expected = {
         "Outcome AUROC": metrics.roc_auc_score(poor, probability),
         "Outcome AUPRC": metrics.average_precision_score(poor, probability),
-        "Outcome Accuracy": metrics.accuracy_score(poor, result.outcome),
-        "Outcome F-measure": metrics.f1_score(poor, result.outcome, average="macro"),
+        "Outcome Accuracy": metrics.accuracy_score(poor, result.label),
+        "Outcome F-measure": metrics.f1_score(poor, result.label, average="macro"),
         "CPC MSE": metrics.mean_squared_error(result.cpc, result.predicted_cpc),
         "CPC MAE": metrics.mean_absolute_error(result.cpc, result.predicted_cpc),
         "Sensitivity at 5% FPR": true[false <= 0.05].max(),
         "Brier score": metrics.brier_score_loss(poor, probability),
-        "Label sensitivity": metrics.recall_score(poor, result.outcome),
-        "Label FPR": 1 - metrics.recall_score(poor, result.outcome, pos_label=0),
+        "Label sensitivity": metrics.recall_score(poor, result.label),
+        "Label FPR": 1 - metrics.recall_score(poor, result.label, pos_label=0),
     }
     scores = all_scores(result)
     assert {name: scores[name] for name in expected} == pytest.approx(expected)

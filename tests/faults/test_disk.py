@@ -9,7 +9,7 @@ import torch
 
 import neuroprog
 from neuroprog.prognosis.verdict import VerdictRule
-from neuroprog.training.learner import Learner
+from neuroprog.training.stepper import Stepper
 from tests.cohorts import ROOT, TINY_STFT3D, contents, planted_cohort, python
 from tests.faults.disk import after, failing_disk, on
 from tests.faults.test_any_access import TINY_RESNET1D, settings
@@ -87,7 +87,7 @@ def test_folds_that_lost_files_are_not_reused(small_cohort, tmp_path, cli, let_t
 
 
 def test_resnet1d_never_trains_on_zeros(small_cohort, tmp_path, monkeypatch, caplog):
-    rows, step = [], Learner.step
+    rows, step = [], Stepper.step
 
     def watched(self, batch, rate):
         rows.extend(batch.inputs)
@@ -99,7 +99,7 @@ def test_resnet1d_never_trains_on_zeros(small_cohort, tmp_path, monkeypatch, cap
             longer = TINY_RESNET1D | {"training.steps": 20}
             neuroprog.train(small_cohort, tmp_path, "resnet1d:quick", longer, **options)
 
-    monkeypatch.setattr(Learner, "step", watched)
+    monkeypatch.setattr(Stepper, "step", watched)
     with pytest.raises(OSError, match="Input/output"):
         train("030_EEG.mat")
     with pytest.raises(neuroprog.NeuroprogError, match="most of the records can no longer be read"):
@@ -114,7 +114,7 @@ def test_resnet1d_never_trains_on_zeros(small_cohort, tmp_path, monkeypatch, cap
 
 @pytest.mark.parametrize(
     ("name", "stopped_in", "word"),
-    [("*.zip", "committee.score_courses", "Resuming"), ("result.json", "train.save_model", "Skip")],
+    [("*/*.zip", "committee.score_courses", "Resuming"), ("*.zip", "train.save_model", "Skip")],
 )
 def test_a_checkpoint_or_a_fold_that_cannot_be_read_is_kept(
     name, stopped_in, word, small_cohort, tmp_path, monkeypatch, caplog
@@ -126,10 +126,10 @@ def test_a_checkpoint_or_a_fold_that_cannot_be_read_is_kept(
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(f"neuroprog.fitting.{stopped_in}", interrupt)
+        patch.setattr(f"neuroprog.pipeline.{stopped_in}", interrupt)
         with pytest.raises(KeyboardInterrupt):
             train()
-    checkpoint = next(tmp_path.glob(f".unfinished/*/{name}"))
+    checkpoint = next(tmp_path.glob(f".unfinished/{name}"))
     before = checkpoint.read_bytes()
     failing = on(checkpoint.name, operation="read")
     with failing_disk(tmp_path, failing), pytest.raises(OSError, match=checkpoint.name):

@@ -8,14 +8,15 @@ import pytest
 import torch
 
 import neuroprog
-from neuroprog.backbones.neural import backbone as neural
+from neuroprog.backbones.neural import on_device as neural
+from neuroprog.prognosis.legacy.masks import with_masks
 from neuroprog.runtime.faults import is_machine_fault, lacks_memory
 from neuroprog.training import batches
 from neuroprog.training.batches import Batch, Example
 from neuroprog.training.device import Device, HalfPrecisionError
-from neuroprog.training.learner import weights_of
 from neuroprog.training.loop import train_network
 from neuroprog.training.run import Run
+from neuroprog.training.stepper import weights_of
 from tests.backbones.courses import build
 from tests.cohorts import TINY_STFT3D
 from tests.training.test_loop import CPU, SETTINGS, Clocked, examples
@@ -144,8 +145,8 @@ def test_a_step_on_the_cpu_does_not_ask_a_busy_gpu(monkeypatch, optimiser):
 
     monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda **_: torch.device("cuda"))
     monkeypatch.setattr(torch.accelerator, "current_stream", busy)
-    learner = Clocked(replace(SETTINGS, optimiser=optimiser))
-    assert train_network(learner, examples(), [], Run()).step == SETTINGS.steps
+    stepper = Clocked(replace(SETTINGS, optimiser=optimiser))
+    assert train_network(stepper, examples(), [], Run()).step == SETTINGS.steps
 
 
 class Overflowing(Clocked):
@@ -161,10 +162,10 @@ class Overflowing(Clocked):
 
 
 def test_an_overflow_changes_no_weight_and_no_running_mean():
-    learner = Overflowing({0})
-    before = weights_of(learner.network)
-    assert math.isnan(learner.step(Batch(torch.ones(4, 4, 3), torch.ones(4), torch.zeros(4, 5)), 1))
-    torch.testing.assert_close(weights_of(learner.network), before, atol=0, rtol=0)
+    stepper = Overflowing({0})
+    before = weights_of(stepper.network)
+    assert math.isnan(stepper.step(Batch(torch.ones(4, 4, 3), torch.ones(4), torch.zeros(4, 5)), 1))
+    torch.testing.assert_close(weights_of(stepper.network), before, atol=0, rtol=0)
 
 
 def test_one_overflow_is_skipped_and_a_second_ends_half_precision(caplog):
@@ -196,8 +197,10 @@ def test_a_network_beyond_fp16_trains_and_predicts_in_fp32(
 @pytest.mark.parametrize(("masks", "waits"), [(False, 0), (True, 1)])
 def test_a_forward_pass_reads_back_from_the_gpu_at_most_once(monkeypatch, masks, waits):
     """A tensor on the `meta` device has no values, so any other read raises an error."""
-    changes = {"network.masked_norm": masks, "network.masked_pooling": masks}
-    network, reads = build("stft3d", changes).build().to("meta"), []
+    backbone = build("stft3d")
+    if masks:
+        backbone = with_masks(type(backbone), norm=True, pooling=True)(backbone.settings)
+    network, reads = backbone.build().to("meta"), []
 
     def read_back(tensor):
         reads.append(tensor.shape)

@@ -12,10 +12,10 @@ from distributed import LocalCluster
 
 import neuroprog
 from neuroprog.backbones.neural.backbone import NeuralBackbone
-from neuroprog.fitting.budget import limit_hours
+from neuroprog.pipeline.budget import limit_hours
 from neuroprog.recipes.recipe import load_recipe
 from neuroprog.runtime.parallel import run_jobs
-from neuroprog.training.learner import Learner
+from neuroprog.training.stepper import Stepper
 from tests.cohorts import TINY_STFT3D
 from tests.faults.test_any_access import TINY_RESNET1D, settings
 
@@ -84,15 +84,15 @@ def test_a_full_memory_is_no_reason_for_the_fallback(
 
 
 def test_smaller_batches_go_through_a_small_memory(small_cohort, tmp_path, monkeypatch, caplog):
-    step, infer = Learner.step, NeuralBackbone._infer_batch
+    step, infer = Stepper.step, NeuralBackbone._infer_batch
 
     def small_step(self, batch, rate):
         return (raising(NO_MEMORY[2]) if len(batch.poor) > 4 else step)(self, batch, rate)
 
-    def small_infer(self, inputs, apply):
-        return (raising(NO_MEMORY[1]) if len(inputs) > 1 else infer)(self, inputs, apply)
+    def small_infer(self, inputs):
+        return (raising(NO_MEMORY[1]) if len(inputs) > 1 else infer)(self, inputs)
 
-    monkeypatch.setattr(Learner, "step", small_step)
+    monkeypatch.setattr(Stepper, "step", small_step)
     changes = TINY_RESNET1D | {"training.batch_size": 16, "encoding.crop_seconds": 5}
     model = neuroprog.train(small_cohort, tmp_path, "resnet1d:quick", changes, on_fault="stop")
     assert "starts again with a training.batch_size of 4" in caplog.text

@@ -7,7 +7,7 @@ import pytest
 
 from neuroprog import import_cohort
 from neuroprog.data.cohort import read_patient
-from neuroprog.data.text import Fields
+from neuroprog.data.fields import Fields
 from tests.importers.ward import START_S, against, scalp, windows, write_edf
 
 

@@ -58,8 +58,8 @@ FORMS = {
     "title": f"Coma study, 2024\n\n{SHEET}\n,,,\n",
     "German Excel": dated("01.03.2024 08:00", "14.03.24 8:00", f"sep=;\n{GERMAN}").encode("cp1252"),
     "Unicode text": SHEET.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
-    "old Mac": SHEET.replace("\n", "\r").encode("mac_roman"),
-    "DOS": SHEET.replace("/", "\\").encode("cp850"),
+    "old Mac": SHEET.replace("\n", "\r").encode("cp1252"),
+    "backslashes": SHEET.replace("/", "\\"),
     "day first": dated("01/03/2024 08:00", "14/03/2024 08:00"),
     "month first": dated("3/1/24 8:00 AM", "3/14/24 8:00 AM"),
     "month names": dated("1 März 2024 08:00", '"Mar 14, 2024 8:00 am"'),
@@ -74,6 +74,13 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_a_csv_file_however_it_was_saved(form, folder):
     assert_as_meant(folder, run(folder, FORMS[form]))
+
+
+@pytest.mark.parametrize("code_page", ["mac_roman", "cp850"])
+def test_another_code_page_is_warned_of_and_read_when_it_is_named(code_page, folder, caplog):
+    assert "matches no file" in run(folder, SHEET.encode(code_page))[0].cause
+    assert "--encoding" in caplog.text
+    assert_as_meant(folder, run(folder, SHEET.encode(code_page), encoding=code_page))
 
 
 def workbook(**changes):

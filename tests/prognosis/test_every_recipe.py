@@ -12,6 +12,7 @@ from neuroprog import export_model, load_model, train
 from neuroprog.backbones.registry import backbone_names
 from neuroprog.data.cohort import read_cohort
 from neuroprog.data.hours import HORIZONS
+from neuroprog.prognosis.judging import judge
 from neuroprog.prognosis.verdict import VerdictRule
 from neuroprog.recipes.recipe import recipe_names
 from neuroprog.simulate.waveforms import Pattern
@@ -93,7 +94,7 @@ def test_it_learns_survives_a_move_and_never_sees_past_a_horizon(name, cohorts, 
     folder = write_patient(tmp_path / "cut", "p")
     for hour in (12, 23, 24, 60, 72):
         write_eeg(folder, hour, bursts=hour > 23, seconds=20 + hour)
-    followed = loaded.predict_patient(read_cohort(tmp_path / "cut")[0], HORIZONS)
+    followed = judge(loaded, read_cohort(tmp_path / "cut")[0], HORIZONS).prognoses
     for horizon, expected in reversed(list(zip(HORIZONS, followed, strict=True))):
         asked = loaded.predict(tmp_path / "cut", "p", horizon)
         for path in folder.glob("*_EEG.*"):

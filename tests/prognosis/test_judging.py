@@ -4,16 +4,11 @@ import numpy as np
 import pytest
 from scipy.special import expit, logit
 
+from neuroprog.pipeline.thresholds import conformal_threshold, fit_thresholds
 from neuroprog.prognosis.blend import Blend, fit_blend
 from neuroprog.prognosis.calibration import Calibration, fit_calibration
-from neuroprog.prognosis.decision import (
-    Thresholds,
-    agreeing_distribution,
-    conformal_threshold,
-    fit_thresholds,
-    labels_poor,
-    summarise_cpc,
-)
+from neuroprog.prognosis.cpc import agreeing_distribution, summarise_cpc
+from neuroprog.prognosis.decision import Thresholds, labels_poor
 from neuroprog.recipes.settings import DecisionSettings
 
 

@@ -8,7 +8,7 @@ import signal
 import pytest
 
 from neuroprog import NeuroprogError, load_model, train
-from neuroprog.fitting.budget import resumable_run
+from neuroprog.pipeline.budget import resumable_run
 from neuroprog.recipes.recipe import load_recipe
 from neuroprog.runtime.files import locked
 from tests.cohorts import TINY_STFT3D, python
@@ -44,9 +44,9 @@ def test_a_twice_killed_training_ends_as_an_unbroken_one(
     monkeypatch.setenv("NEUROPROG_CACHE", str(tmp_path / "kept"))
     settings = TINY_STFT3D | {"training.checkpoint_seconds": 0}
     run = ("-c", KILLED_AT_A_CALL, small_cohort, tmp_path, json.dumps(settings))
-    killed = python(*run, "numpy", "savez", 11)
+    killed = python(*run, "zipfile:ZipFile", "_write_end_record", 11)
     assert killed.returncode == -signal.SIGKILL
-    cached = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.npz")}
+    cached = {path: path.stat().st_mtime_ns for path in tmp_path.glob("kept/**/*.zip")}
     assert 0 < len(cached) < 16
     killed = python(*run, "torch:Tensor", "backward", 20)  # in the second fold's third epoch
     assert killed.returncode == -signal.SIGKILL
@@ -67,7 +67,7 @@ def test_a_twice_killed_training_ends_as_an_unbroken_one(
     ("where", "failure", "status", "line"),
     [
         (
-            "fitting.train.learn",
+            "pipeline.train.learn",
             KeyboardInterrupt(),
             130,
             "Interrupted. Run the same",
@@ -78,7 +78,7 @@ def test_a_twice_killed_training_ends_as_an_unbroken_one(
             1,
             "Error: the disk is full",
         ),
-        ("fitting.train.learn", MemoryError(), 1, "Error: out of memory"),
+        ("pipeline.train.learn", MemoryError(), 1, "Error: out of memory"),
     ],
 )
 def test_the_old_model_outlives_a_failed_training(

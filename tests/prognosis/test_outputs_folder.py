@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 import neuroprog
-from neuroprog.prognosis.model import Model
+from neuroprog.prognosis.judging import judge
 from neuroprog.prognosis.outputs_folder import JOURNAL
 from tests.cohorts import contents, planted_cohort, python, write_eeg
 from tests.prognosis.test_saved_models import SAVED
@@ -16,16 +16,15 @@ OTHER = SAVED / "format-1/clinical"
 @pytest.fixture
 def predicted(monkeypatch):
     """The ids that are really predicted. Adding "stop" makes the fourth one press Ctrl-C."""
-    seen, predict_patient = [], Model.predict_patient
+    seen = []
 
-    def spy(self, patient, *arguments, **options):
+    def spy(model, patient, *arguments, **options):
         if "stop" in seen and len(seen) == 4:
             raise KeyboardInterrupt
         seen.append(patient.id)
-        return predict_patient(self, patient, *arguments, **options)
+        return judge(model, patient, *arguments, **options)
 
-    monkeypatch.setattr(Model, "predict_patient", spy)
-    monkeypatch.setattr("neuroprog.prognosis.predict.code_of", lambda *_: "without the spy")
+    monkeypatch.setattr("neuroprog.prognosis.predict.judge", spy)
     return seen
 
 

@@ -9,9 +9,10 @@ from scipy import stats
 import neuroprog
 from benchmarks.verdicts import Toy, toy_cohort
 from neuroprog.data.hours import HORIZONS
-from neuroprog.fitting.fit import learn
-from neuroprog.fitting.verdict_limits import least_auroc
+from neuroprog.pipeline.fit import learn
+from neuroprog.pipeline.verdict_limits import least_auroc
 from neuroprog.prognosis.decision import deciding_vote
+from neuroprog.prognosis.judging import judge
 from neuroprog.prognosis.verdict import Look, VerdictRule
 from neuroprog.recipes.recipe import load_recipe
 from tests.cohorts import CLINICAL, TINY_STFT3D, write_eeg, write_patient
@@ -41,7 +42,7 @@ def learned_from(cohort, kind=Toy, **changes):
 
 
 def looks(model, cohort):
-    return [model.predict_encoded(each, [cohort[each]], HORIZONS) for each in cohort]
+    return [judge(model, each, HORIZONS, [cohort[each]]).prognoses for each in cohort]
 
 
 @pytest.mark.parametrize("kind", [Toy, Groups, YesOrNo])
@@ -121,7 +122,7 @@ def test_a_fallback_that_tells_nothing_gives_no_verdict_and_costs_the_eeg_none()
 def test_an_eeg_that_tells_nothing_upholds_no_earlier_verdict():
     early_and_late = {12: Look(0.05, "clinical"), 72: Look(0.3, "eeg")}
     for bound, verdict in ((0.51, "good"), (0.5, "uncertain")):
-        rule = VerdictRule(clinical_good_below=0.1, stands=True, least_auroc={"eeg": bound})
+        rule = VerdictRule(clinical_good_below=0.1, least_auroc={"eeg": bound})
         assert rule.decide_over_time(early_and_late, 72).verdict == verdict
 
 

@@ -11,8 +11,9 @@ import pytest
 from neuroprog import cross_validate, evaluate, load_model, predict, train
 from neuroprog.backbones.blocks.backbone import Blocks
 from neuroprog.backbones.qeeg.backbone import Qeeg
+from neuroprog.prognosis.model_folder import save_model
 from neuroprog.qeeg.catalogue import FEATURE_NAMES
-from tests.cohorts import ROOT, python, write_patient
+from tests.cohorts import ROOT, contents, python, write_patient
 
 SAVED = ROOT / "tests/saved_models"
 MODELS = sorted(path.parent for path in SAVED.glob("*/*/manifest.json"))
@@ -76,16 +77,31 @@ def test_a_saved_model_gives_its_recorded_predictions(folder, monkeypatch):
     assert_as_recorded(folder)
 
 
-@pytest.mark.parametrize("name", ["format-2", "format-3"])
-def test_cv_in_a_released_results_folder_gives_the_same_tables(name, tmp_path, caplog):
-    saved = SAVED / name / "cv/results"
+@pytest.mark.parametrize("name", ["format-1", "format-2", "format-3"])
+def test_cv_in_a_released_results_folder_fits_anew_and_deletes_nothing(name, tmp_path, caplog):
+    """Other code made the stored folds, so none is reused. The new tables have the old figures."""
+    saved, data = SAVED / name / "cv/results", SAVED / name.replace("3", "2") / "cv/data"
     results = shutil.copytree(saved, tmp_path / "results")
-    cross_validate(SAVED / "format-2/cv/data", results, "clinical", folds=2)
-    assert "damaged" not in caplog.text
-    assert (saved / "scores.csv").is_file()
-    for table in saved.glob("*.csv"):
-        before, now = pd.read_csv(table), pd.read_csv(results / table.name)
-        pd.testing.assert_frame_equal(now.iloc[:, : before.shape[1]], before)
+    with caplog.at_level("INFO", "neuroprog"):
+        cross_validate(data, results, "clinical", folds=2)
+    assert ("Running 2 fits" in caplog.text, "damaged" in caplog.text) == (True, False)
+    kept = {path: content for path, content in contents(saved).items() if "/" in path}
+    assert kept.items() <= contents(results).items()
+    before, now = (pd.read_csv(folder / "predictions.csv") for folder in (saved, results))
+    pd.testing.assert_frame_equal(now[before.columns], before)
+    if name != "format-1":  # its example has no scores
+        before, now = (pd.read_csv(folder / "scores.csv") for folder in (saved, results))
+        assert len(before.merge(now)) == len(before)
+
+
+@pytest.mark.parametrize("name", ["format-1/stft3d", "format-2/stft3d", "format-2/ensemble_cpu"])
+def test_a_retired_form_is_kept_when_it_is_saved_again(name, tmp_path):
+    data, old = SAVED / name.partition("/")[0] / "data", load_model(SAVED / name)
+    save_model(old, tmp_path)
+    program = (
+        "import sys, neuroprog; print(neuroprog.load_model(sys.argv[1]).predict(*sys.argv[2:]))"
+    )
+    assert python("-c", program, tmp_path, data, "0004").stdout == f"{old.predict(data, '0004')}\n"
 
 
 def test_a_released_outputs_folder_is_scored_and_predicted_into_again(tmp_path, caplog):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from neuroprog.fitting.verdict_limits import HeldOut, fit_verdict_rule
-from neuroprog.prognosis.decision import fit_thresholds
+from neuroprog.pipeline.thresholds import fit_thresholds
+from neuroprog.pipeline.verdict_limits import HeldOut, fit_verdict_rule
 from neuroprog.prognosis.verdict import VerdictRule
 from neuroprog.recipes.settings import DecisionSettings, VerdictSettings
 

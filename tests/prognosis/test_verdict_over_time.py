@@ -14,14 +14,14 @@ from sklearn.metrics import roc_auc_score
 import neuroprog
 import team_code
 from neuroprog.backbones import registry
-from neuroprog.fitting.verdict_limits import HeldOut, fit_verdict_rule
+from neuroprog.pipeline.verdict_limits import HeldOut, fit_verdict_rule
 from neuroprog.prognosis.calibration import fit_calibration
 from neuroprog.prognosis.verdict import Look, VerdictRule
 from neuroprog.recipes.settings import VerdictSettings
 from tests.cohorts import CLINICAL, write_eeg, write_patient
 
 HORIZONS = np.array([12.0, 24, 48, 72])
-RULE = VerdictRule(poor_above=0.9, good_below=0.1, clinical_good_below=0.1, stands=True)
+RULE = VerdictRule(poor_above=0.9, good_below=0.1, clinical_good_below=0.1)
 
 
 def scores(patients, separations, rng):
@@ -81,9 +81,10 @@ def test_when_a_verdict_stands(course, verdict, since, words):
     assert words in decision.reason
 
 
-def test_a_stored_rule_lets_no_verdict_stand():
+def test_an_old_rule_lets_no_verdict_stand():
     looks = {24: Look(0.95, "eeg"), 72: Look(0.7, "eeg")}
-    assert VerdictRule(0.9, 0.1, 0.1).decide_over_time(looks, 72).verdict == "uncertain"
+    rule = VerdictRule(0.9, 0.1, 0.1, stands_from=())
+    assert rule.decide_over_time(looks, 72).verdict == "uncertain"
 
 
 def rule_from(good, settings, rng):

@@ -10,7 +10,7 @@ from neuroprog.data.clinical import Clinical
 from neuroprog.data.hours import Hour
 from neuroprog.qeeg.catalogue import FEATURE_NAMES
 from neuroprog.qeeg.continuity import background_class
-from neuroprog.qeeg.hour import LOG_COVARIANCE_NAMES
+from neuroprog.qeeg.space import LOG_COVARIANCE_NAMES
 from neuroprog.runtime.settings import from_table
 from neuroprog.training.run import Run
 

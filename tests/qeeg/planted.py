@@ -10,7 +10,8 @@ from neuroprog.data.eeg import find_eeg
 from neuroprog.data.electrodes import ELECTRODES
 from neuroprog.data.writer import write_record
 from neuroprog.qeeg.catalogue import FEATURE_NAMES, FEATURES
-from neuroprog.qeeg.hour import FeatureSettings, analyse_hour
+from neuroprog.qeeg.hour import analyse_hour
+from neuroprog.qeeg.patterns import FeatureSettings
 
 RATE = 200
 QUALITY = [feature.name for feature in FEATURES if feature.family == "quality"]

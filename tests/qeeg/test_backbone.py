@@ -9,6 +9,7 @@ from sklearn.metrics import roc_auc_score
 
 from neuroprog.backbones.qeeg.backbone import Qeeg, QeegSettings
 from neuroprog.data.clinical import Clinical
+from neuroprog.prognosis.member import Member
 from neuroprog.qeeg.catalogue import FEATURE_NAMES
 from tests.qeeg.courses import course_of, fitted, log_odds
 from tests.qeeg.planted import noise, write_hour
@@ -59,11 +60,12 @@ def test_one_model_serves_every_horizon(model, horizon):
 
 def test_following_a_course_is_predicting_each_cut(model):
     course = course_of([15, 30, 60], continuity=[0.1, 0.6, 1])
-    first, *later = model.follow(course, [12, 24, 48, 72])
+    member = Member(0, "qeeg", (model,))
+    (first, *later), _ = member.predict(course, [12, 24, 48, 72])
     expected = log_odds(model, [course.cut(horizon) for horizon in (24, 48, 72)])
     assert first is None
     assert [estimate.log_odds for estimate in later] == pytest.approx(expected)
-    assert model.follow(course, [12]) == [None]
+    assert member.predict(course, [12]) == ([None], [])
 
 
 @pytest.mark.parametrize(("continuity", "sign"), [(0.2, 1), (0.97, -1)])

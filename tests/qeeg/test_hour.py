@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from neuroprog.data.electrodes import ELECTRODES
 from neuroprog.qeeg.catalogue import FEATURE_NAMES, FEATURES
-from neuroprog.qeeg.hour import FeatureSettings, analyse_hour
+from neuroprog.qeeg.hour import analyse_hour
+from neuroprog.qeeg.patterns import FeatureSettings
 from neuroprog.runtime.settings import from_table
 from tests.qeeg.planted import (
     QUALITY,

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from neuroprog.data.electrodes import ELECTRODES
-from neuroprog.qeeg.hour import LOG_COVARIANCE_NAMES, SPECTRUM_HZ
+from neuroprog.qeeg.space import LOG_COVARIANCE_NAMES
+from neuroprog.qeeg.spectrum import SPECTRUM_HZ
 from neuroprog.qeeg.waveform import permutation_entropy
 from tests.qeeg.planted import analysis_of, burst_suppression, clock, features_of, noise, rows
 

@@ -1,6 +1,7 @@
 import pytest
 
 from neuroprog import NeuroprogError
+from neuroprog.backbones.neural.kinds import is_neural
 from neuroprog.recipes.recipe import load_recipe, recipe_from_table, recipe_names
 from tests.data.test_patient_files import RESAVED
 
@@ -20,14 +21,16 @@ def assert_mine(recipe):
     assert (recipe.settings.encoding.log, training.batch_size) == (False, 12)
 
 
-@pytest.mark.parametrize("form", RESAVED)
+@pytest.mark.parametrize(
+    "form", sorted(RESAVED.keys() - {"title and blank lines", "decimal commas"})
+)
 def test_a_resaved_recipe_reads_as_the_clean_one(tmp_path, form):
     assert_mine(load(tmp_path, RESAVED[form](MINE + "# für später\n")))
 
 
 @pytest.mark.parametrize(
     ("old", "new"),
-    [("53", "53.0"), ("false", "No"), ("false", "0"), ("epochs", "Epochs"), ('"stft3d"', "STFT3D")],
+    [("53", "53.0"), ("false", '"No"'), ("false", "0"), ("epochs", "Epochs"), ("stft3d", "STFT3D")],
 )
 def test_a_retyped_value_reads_as_the_clean_one(tmp_path, old, new):
     assert_mine(load(tmp_path, MINE.replace(old, new)))
@@ -39,7 +42,9 @@ def test_a_retyped_value_reads_as_the_clean_one(tmp_path, old, new):
         ("epochs", "epoch", r"unknown key 'training.epoch'; did you mean 'training.epochs'"),
         ("53", '"many"', "training.epochs: should be a valid integer"),
         ("53", "-1", "training.epochs: should be greater"),
-        ("53", "NA", "epochs: has no value"),
+        ("53", "NA", "is not TOML.*line 3"),
+        ("0.25", "0,25", "is not TOML.*line 4"),
+        ("backbone", "seed: 7\nbackbone", "is not TOML.*line 1"),
         ("0.25", "inf", "training.recall_weight"),
         ("stft3d", "stft", "backbone: 'stft' is not one of"),
         ("[encoding]", "[encoding", "line 5"),
@@ -61,7 +66,8 @@ def test_overrides_come_after_quick_and_reach_members():
         "resnet1d",
         "stft3d",
     ]
-    assert not any(part.build().pretrained_networks() for part in recipe.eeg_recipes)
+    networks = list(filter(is_neural, (part.build() for part in recipe.eeg_recipes)))
+    assert [each.pretrained_networks() for each in networks] == [(), (), ()]
 
 
 @pytest.mark.parametrize("name", recipe_names())

@@ -12,7 +12,7 @@ import neuroprog
 from neuroprog.data.eeg import find_eeg
 from neuroprog.data.electrodes import ELECTRODES
 from neuroprog.data.writer import write_record
-from neuroprog.qeeg.hour import FeatureSettings
+from neuroprog.qeeg.patterns import FeatureSettings
 from neuroprog.report.literature import literature_on
 from neuroprog.report.review import TimeAxis, review_eeg
 from neuroprog.simulate.ward import draw_heartbeats, simulate_artefact

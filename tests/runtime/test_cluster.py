@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 
 from neuroprog import NeuroprogError, cross_validate, extract_features, predict, train
-from neuroprog.fitting.curves import _draw
+from neuroprog.pipeline.curves import _draw
 from tests.cohorts import TINY_STFT3D, contents, python
 
 
@@ -38,7 +38,7 @@ def run_everything(data, folder):
 
 def test_the_results_survive_a_killed_worker(small_cohort, tmp_path, monkeypatch, caplog):
     monkeypatch.setattr("neuroprog.runtime.parallel.cores", lambda: 1)
-    monkeypatch.setattr("neuroprog.fitting.curves._draw", _draw)  # as the workers really draw
+    monkeypatch.setattr("neuroprog.pipeline.curves._draw", _draw)  # as the workers really draw
     local = run_everything(small_cohort, tmp_path / "local")
     warnings = set(caplog.messages)
     caplog.clear()

@@ -8,8 +8,8 @@ import pytest
 
 from neuroprog.runtime.files import replacing, write_csv
 from neuroprog.runtime.messages import Problem, report
-from neuroprog.runtime.parallel import cores, map_in_threads
 from neuroprog.runtime.terminal import showing_messages
+from neuroprog.runtime.threads import cores, map_in_threads
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
@@ -42,7 +42,7 @@ def test_threads_keep_the_order_and_do_not_nest(monkeypatch):
 
 
 def test_omp_num_threads_limits_the_cores(monkeypatch):
-    monkeypatch.setattr("neuroprog.runtime.parallel._granted_cores", lambda: 16)
+    monkeypatch.setattr("neuroprog.runtime.threads._granted_cores", lambda: 16)
     for value, expected in (("3", 3), ("64", 16), ("", 16), ("4,2", 16)):
         monkeypatch.setenv("OMP_NUM_THREADS", value)
         assert cores() == expected

@@ -13,10 +13,10 @@ from neuroprog.backbones.neural.layers import Heads
 from neuroprog.runtime.errors import NeuroprogError
 from neuroprog.training import device, loop
 from neuroprog.training.batches import Batch, Example, stream_batches
-from neuroprog.training.learner import OPTIMISERS, Learner, weights_of
 from neuroprog.training.loop import train_network
 from neuroprog.training.run import Run
 from neuroprog.training.settings import TrainingSettings
+from neuroprog.training.stepper import OPTIMISERS, Stepper, weights_of
 
 CPU = device.Device("cpu", torch.float32)
 SETTINGS = TrainingSettings(
@@ -28,7 +28,7 @@ class KilledError(Exception):
     pass
 
 
-class Clocked(Learner):
+class Clocked(Stepper):
     """Each step takes one second of a pretended clock, and one of them may be the last."""
 
     def __init__(self, settings=SETTINGS, dies_at=None, on=CPU):
@@ -77,20 +77,20 @@ def test_a_resumed_run_ends_exactly_as_an_unbroken_one(tmp_path, optimiser, dies
     arguments = examples(), examples(), Run()
     with pytest.raises(KilledError):
         train_network(Clocked(settings, dies_at), *arguments, tmp_path / "state.zip")
-    learner = Clocked(settings)
-    resumed = train_network(learner, *arguments, tmp_path / "state.zip")
-    assert len(learner.rates) == 20 - dies_at
+    stepper = Clocked(settings)
+    resumed = train_network(stepper, *arguments, tmp_path / "state.zip")
+    assert len(stepper.rates) == 20 - dies_at
     assert_same(resumed, train_network(Clocked(settings), *arguments))
     assert_same(resumed, train_network(Clocked(settings, 0), *arguments, tmp_path / "state.zip"))
 
 
 def test_the_loss_scale_of_half_precision_survives_a_resume():
     half = device.Device("cpu", torch.float16)
-    learner, resumed = Clocked(on=half), Clocked(on=half)
+    stepper, resumed = Clocked(on=half), Clocked(on=half)
     for _ in range(6):  # wrong and confident, so that the scaled gradients overflow
-        learner.step(Batch(100 * torch.randn(4, 4, 3), torch.ones(4), torch.zeros(4, 5)), 0.01)
-    resumed.restore(learner.state())
-    assert resumed.scaler.get_scale() == learner.scaler.get_scale() < 2**16
+        stepper.step(Batch(100 * torch.randn(4, 4, 3), torch.ones(4), torch.zeros(4, 5)), 0.01)
+    resumed.restore(stepper.state())
+    assert resumed.scaler.get_scale() == stepper.scaler.get_scale() < 2**16
 
 
 @pytest.mark.parametrize(
@@ -134,9 +134,9 @@ def test_the_schedules_have_their_closed_forms():
     assert rates == [8, 4, 4, 2]
 
 
-def limited(monkeypatch, learner, seconds, path=None):
-    monkeypatch.setattr(time, "monotonic", learner.now)
-    return train_network(learner, examples(), [], Run(deadline=seconds), path)
+def limited(monkeypatch, stepper, seconds, path=None):
+    monkeypatch.setattr(time, "monotonic", stepper.now)
+    return train_network(stepper, examples(), [], Run(deadline=seconds), path)
 
 
 def test_a_run_that_fits_its_time_limit_is_left_alone(monkeypatch, caplog):
@@ -152,25 +152,25 @@ def test_a_shortened_schedule_runs_its_whole_course_and_survives_a_resume(
     with pytest.raises(KilledError):
         limited(monkeypatch, Clocked(settings, dies_at=12), 30, tmp_path / "state.zip")
     assert "shortened from 1000 to about 30 steps" in caplog.text
-    learner = Clocked(settings)
-    state = limited(monkeypatch, learner, math.inf, tmp_path / "state.zip")
-    assert (state.step, len(learner.rates), len(state.curve)) == (30, 18, 4)
-    assert learner.rates[-1] < 0.01 * settings.learning_rate
+    stepper = Clocked(settings)
+    state = limited(monkeypatch, stepper, math.inf, tmp_path / "state.zip")
+    assert (state.step, len(stepper.rates), len(state.curve)) == (30, 18, 4)
+    assert stepper.rates[-1] < 0.01 * settings.learning_rate
 
 
 def test_a_schedule_that_slow_first_steps_shortened_grows_back(monkeypatch):
-    learner = Clocked(replace(SETTINGS, steps=500, epochs=10, schedule="cosine"))
-    learner.now = lambda: len(learner.rates) + 9 * min(len(learner.rates), 6)  # ten seconds each
-    state = limited(monkeypatch, learner, 1000)
+    stepper = Clocked(replace(SETTINGS, steps=500, epochs=10, schedule="cosine"))
+    stepper.now = lambda: len(stepper.rates) + 9 * min(len(stepper.rates), 6)  # ten seconds each
+    state = limited(monkeypatch, stepper, 1000)
     assert (state.step, state.curve[-1]["step"]) == (500, 500)
-    assert learner.rates[-1] < 0.01 * SETTINGS.learning_rate
+    assert stepper.rates[-1] < 0.01 * SETTINGS.learning_rate
 
 
 def test_a_schedule_grows_back_only_as_far_as_the_time_allows(monkeypatch):
-    learner = Clocked(replace(SETTINGS, steps=500, epochs=10))
-    learner.now = lambda: len(learner.rates) + 9 * min(len(learner.rates), 6)
-    limited(monkeypatch, learner, 300)
-    assert 295 <= learner.now() <= 300
+    stepper = Clocked(replace(SETTINGS, steps=500, epochs=10))
+    stepper.now = lambda: len(stepper.rates) + 9 * min(len(stepper.rates), 6)
+    limited(monkeypatch, stepper, 300)
+    assert 295 <= stepper.now() <= 300
 
 
 def test_with_no_time_left_there_is_still_a_network(monkeypatch):
@@ -187,10 +187,10 @@ def test_a_loss_that_is_not_finite_is_an_error_with_a_remedy(broken):
 
 def test_clipping_bounds_the_trunks_step_whatever_the_cpc_loss():
     def change(cpc):
-        learner = Clocked(replace(SETTINGS, optimiser="sgd", clip_norm=0.01))
-        trunk = learner.optimiser.param_groups[0]["params"]
+        stepper = Clocked(replace(SETTINGS, optimiser="sgd", clip_norm=0.01))
+        trunk = stepper.optimiser.param_groups[0]["params"]
         before = [values.detach().clone() for values in trunk]
-        learner.step(Batch(torch.randn(4, 4, 3), torch.ones(4), cpc), 1)
+        stepper.step(Batch(torch.randn(4, 4, 3), torch.ones(4), cpc), 1)
         return torch.cat([(new - old).flatten() for new, old in zip(trunk, before, strict=True)])
 
     assert change(torch.eye(5)[:4]).norm().item() == pytest.approx(0.01, rel=1e-3)

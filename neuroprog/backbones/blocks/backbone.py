@@ -26,12 +26,11 @@ from neuroprog.data.hours import LAST_HORIZON
 from neuroprog.qeeg.catalogue import FEATURES_VERSION, Feature
 from neuroprog.runtime.arrays import Floats, Mask
 from neuroprog.runtime.settings import Positive, Settings
-from neuroprog.training.regressions import CLIP_SD, Margins, load_arrays, middles, save_arrays
+from neuroprog.training.regressions import CLIP_SD, Margins, middles
 from neuroprog.training.run import Run
 from neuroprog.training.trees import Rows, Trees, TreeSettings
 
 FILLERS = 24  # imagined patients, over whom a prediction is averaged where values are missing
-FILLERS_FILE = "fillers.safetensors"  # in format 2 and earlier, where they were real patients
 
 
 @dataclass(frozen=True)
@@ -56,11 +55,11 @@ class Blocks(Backbone[BlocksSettings]):
     encoding_version = 100 * SCALE_FREE_VERSION + FEATURES_VERSION  # the latter covers cleaning
     feature_names = tuple(block_inputs())
     reads_whole_hours = True
+    cost = 0.01
 
     bases: list[Feature]  # the feature or family to which each input belongs
     margins: Margins
     trees: Trees
-    stored_fillers: Floats | None = None
 
     def fit(self, train: Sequence[Course], validation: Sequence[Course], run: Run) -> None:
         self._select(tuple(block_inputs(self.predictors)))
@@ -82,8 +81,6 @@ class Blocks(Backbone[BlocksSettings]):
         The winner's weights by rank are not used, as the result would rise with the number of
         blocks.
         """
-        if not cuts:
-            return []
         history = self._history(max(cuts, key=lambda cut: len(cut.hours)))
         by_cut = [blocks_of(cut, self.settings.block_hours) for cut in cuts]
         blocks = list(dict.fromkeys(block for of_cut in by_cut for block in of_cut))
@@ -110,16 +107,9 @@ class Blocks(Backbone[BlocksSettings]):
     def save(self, folder: Path) -> None:
         self.margins.save(folder)
         self.trees.save(folder)
-        if self.stored_fillers is not None:
-            save_arrays(folder / FILLERS_FILE, {"fillers": self.stored_fillers})
 
     def load(self, folder: Path) -> None:
         self.margins, self.trees = Margins.load(folder), Trees.load(folder)
-        if self.holds_patients():
-            self.stored_fillers = load_arrays(folder / FILLERS_FILE)["fillers"]
-
-    def holds_patients(self) -> bool:
-        return self.margins.supports is not None
 
     def adopt_feature_names(self, saved: tuple[str, ...]) -> None:
         self._select(saved)
@@ -129,9 +119,6 @@ class Blocks(Backbone[BlocksSettings]):
         computed = block_inputs(self.predictors)
         places_of(saved, list(computed))  # an unknown name fails now, not in a prediction
         self.feature_names, self.bases = saved, [computed[name] for name in saved]
-
-    def cost(self) -> float:
-        return 0.01
 
     @property
     def _optional(self) -> list[int]:
@@ -143,14 +130,16 @@ class Blocks(Backbone[BlocksSettings]):
 
         Filling in any single value would let the learners recognise the gap.
         """
-        optional, fillers = self._optional, self.stored_fillers
-        if fillers is None:
-            fillers = _imagined(self.margins.centres[optional], self.margins.scales[optional])
+        optional, fillers = self._optional, self._fillers()
         gaps = np.isnan(x[:, optional]) & fillers.any(axis=0)
         variants = np.repeat(scores[None], len(fillers) if gaps.any() else 1, axis=0)
         variants[..., optional] += gaps * fillers[: len(variants), None]
         log_odds = self._log_odds(np.concatenate(list(variants)))
         return np.asarray(log_odds.reshape(len(variants), -1).mean(axis=0))
+
+    def _fillers(self) -> Floats:
+        optional = self._optional
+        return _imagined(self.margins.centres[optional], self.margins.scales[optional])
 
     def _history(self, course: Course) -> BlockHistory:
         return BlockHistory.read(course, self.settings.block_hours, self.predictors)
@@ -189,7 +178,7 @@ class Blocks(Backbone[BlocksSettings]):
 
 
 def _imagined(means: Floats, scales: Floats) -> Floats:
-    """Return (FILLERS, columns) standard scores that spread as those of the training rows did.
+    """Return made-up standard scores that stand in for missing values, as (FILLERS, columns).
 
     `scales` is one over each SD. A column is taken as yes or no if its mean and SD are those of
     such a column, and otherwise as normal.

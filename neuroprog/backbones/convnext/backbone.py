@@ -12,10 +12,11 @@ from neuroprog.backbones.course import Course
 from neuroprog.backbones.neural.backbone import NeuralSettings
 from neuroprog.backbones.neural.layers import Heads, Logits
 from neuroprog.backbones.neural.pretrained import require_weights
-from neuroprog.backbones.neural.segments import Recording, SegmentBackbone, recordings_of
+from neuroprog.backbones.neural.segments import EncodedRecord, SegmentBackbone, recordings_of
 from neuroprog.dsp.bipolar import LONGITUDINAL
-from neuroprog.runtime.errors import FileError, NeuroprogError, describe
-from neuroprog.runtime.faults import raise_if_fault
+from neuroprog.runtime.errors import NeuroprogError, describe
+from neuroprog.runtime.faults import is_machine_fault
+from neuroprog.runtime.files import as_file_error
 from neuroprog.runtime.settings import Count, Flag, Settings, Share
 
 
@@ -51,10 +52,11 @@ class Convnext(SegmentBackbone[ConvnextSettings]):
 
     settings_type = ConvnextSettings
     reads_voltage = False
+    cost = 12
     encode_function = inputs.encode
     batch_size = 8  # larger batches are slower, as the widest layers' memory is then mapped anew
 
-    def recordings(self, course: Course) -> list[Recording]:
+    def recordings(self, course: Course) -> list[EncodedRecord]:
         return recordings_of(course, self.settings.encoding.min_record_seconds)
 
     def build(self) -> nn.Module:
@@ -65,13 +67,9 @@ class Convnext(SegmentBackbone[ConvnextSettings]):
         if not settings.pretrained:
             return self._checked(self.build())
         path = require_weights(settings.name)
-        try:
+        cause = "holds another network's weights. Delete it and run `neuroprog weights`"
+        with as_file_error(path, cause, (RuntimeError, KeyError)):
             network = ImageNetwork(settings, path)
-        except (RuntimeError, KeyError) as error:
-            raise_if_fault(error)
-            raise FileError(
-                path, "holds another network's weights. Delete it and run `neuroprog weights`"
-            ) from None
         return self._checked(network)
 
     def _checked(self, network: nn.Module) -> nn.Module:
@@ -80,7 +78,8 @@ class Convnext(SegmentBackbone[ConvnextSettings]):
         try:
             network.eval()(torch.zeros(1, len(LONGITUDINAL), samples))
         except (RuntimeError, AssertionError) as error:
-            raise_if_fault(error)
+            if is_machine_fault(error):
+                raise
             raise NeuroprogError(
                 f"{settings.name} cannot take an image of {settings.rows} × {samples} "
                 f"({describe(error)}). Change network.rows or network.name"
@@ -89,9 +88,6 @@ class Convnext(SegmentBackbone[ConvnextSettings]):
 
     def pretrained_networks(self) -> tuple[str, ...]:
         return (self.settings.network.name,) if self.settings.network.pretrained else ()
-
-    def cost(self) -> float:
-        return 12
 
 
 class ImageNetwork(nn.Module):

@@ -2,12 +2,12 @@
 
 import shutil
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from neuroprog.runtime import machine
 from neuroprog.runtime.errors import FileError, NeuroprogError, describe
-from neuroprog.runtime.faults import raise_if_fault, retried
-from neuroprog.runtime.files import exists, naming, replacing
+from neuroprog.runtime.files import exists, read_with, write_with
 
 
 def weights_path(network: str) -> Path:
@@ -50,21 +50,20 @@ def download_weights(network: str) -> Path:
                 f"could not download {config.hf_hub_id} from huggingface.co ({describe(error)}). "
                 f"Try again, or save its model.safetensors as {path}"
             ) from None
-        with replacing(path) as temporary:
-            shutil.copyfile(fetched, temporary)
+        write_with(path, lambda temporary: shutil.copyfile(fetched, temporary))
     return path
 
 
-@retried
 def _is_whole(path: Path) -> bool:
     """Whether the file exists and opens as safetensors. A fault of the machine is raised."""
     from safetensors import SafetensorError, safe_open
 
-    try:
-        with naming(path), path.open("rb") as file:  # safetensors' own errors carry no errno
+    def opens() -> bool:
+        with path.open("rb") as file:  # safetensors' own errors carry no errno
             file.read(1)
         with safe_open(path, "numpy"):
             return True
-    except (SafetensorError, OSError) as error:
-        raise_if_fault(error)
-        return False
+
+    with suppress(SafetensorError, FileError):
+        return read_with(path, opens)
+    return False

@@ -16,7 +16,7 @@ Seats = dict[tuple[int, int], tuple[int, ...]]  # of the committee, by the key o
 
 
 @dataclass(frozen=True, slots=True)
-class Recording:
+class EncodedRecord:
     """The part of an encoded hour that comes from one record.
 
     Such an encoding has `seconds`, the length of each usable record, and for the record at
@@ -37,17 +37,17 @@ class Recording:
         return self.hour[f"{name}{self.position}"]
 
 
-def recordings_of(course: Course, min_seconds: float = 0) -> list[Recording]:
+def recordings_of(course: Course, min_seconds: float = 0) -> list[EncodedRecord]:
     """Return the course's recordings of at least `min_seconds`, or all if none is so long."""
     recordings = [
-        Recording(hour, position, float(seconds))
+        EncodedRecord(hour, position, float(seconds))
         for hour in course.hours
         for position, seconds in enumerate(hour["seconds"])
     ]
     return [each for each in recordings if each.seconds >= min_seconds] or recordings
 
 
-def hours_of(recordings: Iterable[Recording]) -> list[EncodedHour]:
+def hours_of(recordings: Iterable[EncodedRecord]) -> list[EncodedHour]:
     """Return the hours to which the recordings belong, each once."""
     return list({recording.hour.source.index: recording.hour for recording in recordings}.values())
 
@@ -73,18 +73,18 @@ class SegmentBackbone(NeuralBackbone[NeuralKind]):
 
     batch_size = 16  # in prediction
 
-    def recordings(self, course: Course) -> list[Recording]:
+    def recordings(self, course: Course) -> list[EncodedRecord]:
         """Return the recordings that the system uses: all, unless this is overridden."""
         return recordings_of(course)
 
     def hours_used(self, course: Course) -> Sequence[EncodedHour]:
         return hours_of(self.recordings(course))
 
-    def segments(self, recording: Recording) -> Iterable[Floats]:
+    def segments(self, recording: EncodedRecord) -> Iterable[Floats]:
         """Return the network's inputs from one recording, for prediction."""
         return recording.read()
 
-    def draw(self, recording: Recording, rng: np.random.Generator) -> Floats:
+    def draw(self, recording: EncodedRecord, rng: np.random.Generator) -> Floats:
         """Return one random input from the recording, for training."""
         segments = recording.read()
         segment: Floats = segments[rng.integers(len(segments))]
@@ -116,16 +116,18 @@ class SegmentBackbone(NeuralBackbone[NeuralKind]):
         chosen = [self.recordings(cut) for cut in cuts]
         return self._pooled(chosen, [self._seats(recordings) for recordings in chosen])
 
-    def _seats(self, recordings: list[Recording]) -> Seats:
+    def _seats(self, recordings: list[EncodedRecord]) -> Seats:
         """Share out the recordings among the committee, in the order of time."""
         keys = sorted({recording.key for recording in recordings})
         return dict(zip(keys, dealt(range(len(self._seated())), len(keys)), strict=True))
 
-    def _pooled(self, chosen: list[list[Recording]], seats: list[Seats]) -> list[Estimate | None]:
+    def _pooled(
+        self, chosen: list[list[EncodedRecord]], seats: list[Seats]
+    ) -> list[Estimate | None]:
         """Return the estimate from each list of recordings, computing no logits twice."""
         committee, known = self._seated(), {}
 
-        def logits(recording: Recording, its_seats: tuple[int, ...]) -> Floats:
+        def logits(recording: EncodedRecord, its_seats: tuple[int, ...]) -> Floats:
             if (key := (recording.key, its_seats)) not in known:
                 speaker = self._speaking_for([committee[seat] for seat in its_seats])
                 known[key] = speaker.infer(self.segments(recording), self.batch_size)

@@ -6,7 +6,7 @@ from typing import Any
 
 from torch.overrides import TorchFunctionMode
 
-from neuroprog.training.learner import Weights
+from neuroprog.training.stepper import Weights
 
 # A network may be built from a larger one, of which it drops the rest.
 SLACK_TIMES, SLACK_VALUES = 4, 150_000_000

@@ -13,7 +13,7 @@ from neuroprog.backbones.base import Estimate
 from neuroprog.backbones.course import Course, EncodedHour
 from neuroprog.backbones.neural.backbone import NeuralBackbone, NeuralSettings, mean_probability
 from neuroprog.backbones.neural.layers import Logits, StageSettings
-from neuroprog.backbones.neural.segments import Recording, hours_of, recordings_of
+from neuroprog.backbones.neural.segments import EncodedRecord, hours_of, recordings_of
 from neuroprog.backbones.psd_resnet import inputs
 from neuroprog.data.clinical import CPC_CLASSES
 from neuroprog.dsp.bipolar import LONGITUDINAL
@@ -40,7 +40,7 @@ class PsdResnet(NeuralBackbone[PsdResnetSettings]):
     reads_voltage = False
     encode_function = inputs.encode
 
-    def _recordings_and_factor(self, course: Course) -> tuple[list[Recording], float]:
+    def _recordings_and_factor(self, course: Course) -> tuple[list[EncodedRecord], float]:
         """Return the patient's first recordings, and the factor by which to multiply their power.
 
         The factor has the same effect as min-max scaling all their signals together to ±1.
@@ -76,7 +76,7 @@ class PsdResnet(NeuralBackbone[PsdResnetSettings]):
             for segment in range(len(recording.read()))
         ]
 
-    def _draw(self, recording: Recording, segment: int, factor: float, _: object) -> Floats:
+    def _draw(self, recording: EncodedRecord, segment: int, factor: float, _: object) -> Floats:
         return self._scaled(recording.read()[segment], factor)
 
     def predict(self, course: Course) -> Estimate:

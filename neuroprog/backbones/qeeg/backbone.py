@@ -29,7 +29,7 @@ from neuroprog.backbones.qeeg.rows import (
     schedule_offset,
 )
 from neuroprog.qeeg.catalogue import FEATURES_VERSION, Feature
-from neuroprog.qeeg.hour import FeatureSettings
+from neuroprog.qeeg.patterns import FeatureSettings
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 from neuroprog.runtime.settings import Positive, Settings, Share
 from neuroprog.training.regressions import RankModel
@@ -67,6 +67,7 @@ class Qeeg(Backbone[QeegSettings]):
     encoding_version = FEATURES_VERSION
     feature_names = INPUT_NAMES
     reads_whole_hours = True
+    cost = 0.01
 
     inputs: Sequence[Input] = INPUTS  # a saved model may have been trained on fewer
     trees: Trees
@@ -90,16 +91,11 @@ class Qeeg(Backbone[QeegSettings]):
         return self.predict_cuts([course])[0]
 
     def predict_cuts(self, cuts: Sequence[Course]) -> list[Estimate | None]:
-        if not cuts:
-            return []
         history = History.read(max(cuts, key=lambda cut: len(cut.hours)), self.predictors)
         computed = np.array([history.row(indices_of(cut)) for cut in cuts])
         x = computed.take(places_of(self.feature_names, self._computed_names), axis=1)
-        for_trees, scores, share = (
-            self._for_trees(x),
-            self.linear.scores(x),
-            self.settings.linear.share,
-        )
+        for_trees, scores = self._for_trees(x), self.linear.scores(x)
+        share = self.settings.linear.share
         parts = share * scores * self.linear.coefficients
         log_odds = parts.sum(axis=1) + share * self.linear.intercept
         log_odds += (1 - share) * self.trees.log_odds(for_trees)
@@ -131,9 +127,6 @@ class Qeeg(Backbone[QeegSettings]):
         computed = (*INPUTS, *map(Input, further_features(self.predictors)))
         self.inputs = [computed[place] for place in places_of(saved, self._computed_names)]
         self.feature_names = saved
-
-    def cost(self) -> float:
-        return 0.01
 
     @property
     def _computed_names(self) -> tuple[str, ...]:

@@ -5,7 +5,8 @@ import numpy as np
 from neuroprog.backbones.course import Encoding
 from neuroprog.data.hours import Hour
 from neuroprog.qeeg.catalogue import FEATURE_NAMES
-from neuroprog.qeeg.hour import FeatureSettings, HourAnalysis, WindowAnalysis, analyse_hour
+from neuroprog.qeeg.hour import HourAnalysis, WindowAnalysis, analyse_hour
+from neuroprog.qeeg.patterns import FeatureSettings
 
 
 def encode(settings: FeatureSettings, hour: Hour) -> Encoding | None:

@@ -16,7 +16,7 @@ from neuroprog.backbones.course import Course
 from neuroprog.data.hours import HORIZONS, LAST_HORIZON
 from neuroprog.dsp.ranks import quantiles
 from neuroprog.qeeg.catalogue import BACKGROUND_CLASSES, FEATURES, POOR, WARD_FAMILIES, Feature
-from neuroprog.qeeg.hour import LOG_COVARIANCE_NAMES
+from neuroprog.qeeg.space import LOG_COVARIANCE_NAMES
 from neuroprog.runtime.arrays import Floats, Integers
 from neuroprog.training.linear import fit_logistic
 

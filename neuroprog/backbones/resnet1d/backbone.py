@@ -11,12 +11,12 @@ from neuroprog.backbones.base import Estimate
 from neuroprog.backbones.course import Course
 from neuroprog.backbones.neural.backbone import NeuralSettings, mean_logits
 from neuroprog.backbones.neural.layers import Heads, Logits, StageSettings
-from neuroprog.backbones.neural.segments import Recording, SegmentBackbone, recordings_of
+from neuroprog.backbones.neural.segments import EncodedRecord, SegmentBackbone, recordings_of
 from neuroprog.backbones.resnet1d import inputs
 from neuroprog.dsp.levels import fit_length, zscore
 from neuroprog.runtime.arrays import Floats
-from neuroprog.runtime.parallel import map_in_threads
 from neuroprog.runtime.settings import Count
+from neuroprog.runtime.threads import map_in_threads
 
 STEM_KERNEL = 7
 
@@ -46,16 +46,17 @@ class Resnet1d(SegmentBackbone[Resnet1dSettings]):
 
     settings_type = Resnet1dSettings
     reads_voltage = False
+    cost = 20
     encode_function = inputs.encode
     batch_size = 4  # larger batches are slower, as each layer's memory is then mapped anew
 
     def build(self) -> nn.Module:
         return ResNet1d(len(self.settings.encoding.channels), self.settings.network)
 
-    def recordings(self, course: Course) -> list[Recording]:
+    def recordings(self, course: Course) -> list[EncodedRecord]:
         return recordings_of(course, self.settings.encoding.crop_seconds)
 
-    def segments(self, recording: Recording) -> Iterable[Floats]:
+    def segments(self, recording: EncodedRecord) -> Iterable[Floats]:
         """Read the recording's crops that have signal: all, or `max_crops` evenly spaced ones."""
         starts = recording.read()
         count = min(self.settings.encoding.max_crops or len(starts), len(starts))
@@ -63,13 +64,13 @@ class Resnet1d(SegmentBackbone[Resnet1dSettings]):
         read = list(map_in_threads(partial(self._crop, recording), starts))
         return [crop for crop in read if crop.any()]
 
-    def draw(self, recording: Recording, rng: np.random.Generator) -> Floats:
+    def draw(self, recording: EncodedRecord, rng: np.random.Generator) -> Floats:
         """Read a random crop, shifted at random unless that leaves it without signal."""
         start = rng.choice(recording.read())
         shifted = self._crop(recording, start, rng.uniform(-0.5, 1))
         return shifted if shifted.any() else self._crop(recording, start)
 
-    def _crop(self, recording: Recording, start: float, shift: float = 0) -> Floats:
+    def _crop(self, recording: EncodedRecord, start: float, shift: float = 0) -> Floats:
         """Read the crop at `start` seconds as (channels, samples), z-scored and zero-padded.
 
         `shift` moves it by that many crop lengths, but not beyond the record's ends.
@@ -82,9 +83,6 @@ class Resnet1d(SegmentBackbone[Resnet1dSettings]):
 
     def pool(self, logits: list[Floats]) -> Estimate:
         return mean_logits(np.concatenate(logits))
-
-    def cost(self) -> float:
-        return 20
 
 
 class ResNet1d(nn.Module):

@@ -10,7 +10,7 @@ from torch.nn import functional
 from neuroprog.backbones.course import Course
 from neuroprog.backbones.neural.backbone import NeuralSettings
 from neuroprog.backbones.neural.layers import Heads, Logits
-from neuroprog.backbones.neural.segments import Recording, SegmentBackbone, recordings_of
+from neuroprog.backbones.neural.segments import EncodedRecord, SegmentBackbone, recordings_of
 from neuroprog.backbones.sincwave import inputs
 from neuroprog.runtime.settings import Count, CountOrZero, Positive, Settings, Share
 
@@ -63,7 +63,7 @@ class Sincwave(SegmentBackbone[SincwaveSettings]):
     settings_type = SincwaveSettings
     encode_function = inputs.encode
 
-    def recordings(self, course: Course) -> list[Recording]:
+    def recordings(self, course: Course) -> list[EncodedRecord]:
         """Return the recordings within `span_hours`, or else the latest, up to that many hours."""
         first, last = self.settings.span_hours
         recordings = recordings_of(course)

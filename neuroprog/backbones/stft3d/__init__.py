@@ -37,7 +37,4 @@ Our departures in both recipes:
 The paper leaves open the STFT's sizes (`encoding.fft_size`, `encoding.hop`), the widths and dropout
 (`network.widths`, `network.dropout`) and when the learning rate halves (`training.halve_after`). It
 does not say where the groups lie either: ours start 15 s apart, and training draws one at random.
-
-Neither recipe masks the absent hours. `network.masked_pooling` and `network.masked_norm` serve only
-the saved models and the recipes that ask for them.
 """

@@ -1,7 +1,7 @@
 """The `stft3d` backbone: it stacks the hours' spectrograms into volumes, and lets them vote."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
@@ -23,15 +23,12 @@ VOLUMES_AT_ONCE = 5  # in prediction, where they take 20 MB each
 
 @dataclass(frozen=True)
 class VolumeSettings(Settings):
-    """The `[volume]` table: how a course becomes the network's input.
+    """The `[volume]` table: how a course becomes the network's input."""
 
-    The defaults are the behaviour of a saved model that lacks the table.
-    """
-
-    fill_gaps: Flag = False  # an absent hour between two recorded ones repeats the nearer
-    hold_last: Flag = False  # the hours after the last recorded one repeat it
-    random_cuts: Flag = True  # train on courses that are cut at a random horizon, and thinned
-    match_ends: Flag = False  # train on courses whose last hour says nothing of the outcome
+    fill_gaps: Flag  # an absent hour between two recorded ones repeats the nearer
+    hold_last: Flag  # the hours after the last recorded one repeat it
+    random_cuts: Flag  # train on courses that are cut at a random horizon, and thinned
+    match_ends: Flag  # train on courses whose last hour says nothing of the outcome
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,7 @@ class Stft3dSettings(NeuralSettings):
     augmentations = ("time_reversal", "cutmix")
     encoding: inputs.SpectrogramSettings
     network: ResNet3dSettings
-    volume: VolumeSettings = field(default_factory=VolumeSettings)
+    volume: VolumeSettings
 
 
 class Stft3d(NeuralBackbone[Stft3dSettings]):

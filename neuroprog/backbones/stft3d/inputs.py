@@ -28,7 +28,7 @@ class SpectrogramSettings(BandSettings):
     fft_size: Annotated[int, Field(ge=4, le=4096, multiple_of=2)]
     hop: Count
     log: Flag
-    band_only: Flag = False  # z-score the bins up to the band's upper edge, and zero the others
+    band_only: Flag  # z-score the bins up to the band's upper edge, and zero the others
 
     @property
     def excerpt_samples(self) -> int:

@@ -1,11 +1,7 @@
 """The 3-D ResNet of Xia et al. 2023, for (batch, channels, hours, frequencies, frames) volumes.
 
 `ResNet3d` is a stem, an optional `HourCode`, residual `Block`s, a global average and the heads.
-The layers after those are faster or safer forms of torch's own.
-
-An hour that is not filled in is all zeros, an input like any other by default. With `masked_norm`
-or `masked_pooling`, the network leaves it out by tracking the coverage: for each position along the
-hour axis, the share of the hours behind it that were recorded, as (batch, positions).
+The layers after those give the results of torch's own, but faster or more safely.
 """
 
 import math
@@ -19,7 +15,7 @@ from torch.nn import functional
 
 from neuroprog.backbones.neural.layers import Heads, Logits
 from neuroprog.data.hours import LAST_HORIZON
-from neuroprog.runtime.settings import Count, Flag, Settings, Share
+from neuroprog.runtime.settings import Count, Settings, Share
 
 STEM_STRIDE = 4  # hours to a position, after the stem's convolution and pooling
 
@@ -32,9 +28,7 @@ class ResNet3dSettings(Settings):
     widths: Annotated[tuple[Count, ...], Field(min_length=1)]  # the stem has the first
     blocks: Count  # in each stage
     dropout: Share
-    masked_pooling: Flag  # average over the recorded hours only
-    masked_norm: Flag = False  # leave the absent hours out of batch norm
-    hour_cosines: Annotated[int, Field(ge=0, le=18)] = 0  # how many `HourCode` has; 0 is none
+    hour_cosines: Annotated[int, Field(ge=0, le=18)]  # how many `HourCode` has; 0 is none
 
 
 class ResNet3d(nn.Module):
@@ -45,7 +39,7 @@ class ResNet3d(nn.Module):
         width = settings.widths[0]
         self.stem = nn.Sequential(
             SpanConv3d(channels, width, settings.stem_kernel),
-            MaskedNorm(width),
+            nn.BatchNorm3d(width),
             MaxPool(2, ceil_mode=True),
             nn.ReLU(inplace=True),  # the same as before the pooling, on an eighth of the data
         )
@@ -57,41 +51,12 @@ class ResNet3d(nn.Module):
                 self.blocks.append(Block(width, outputs, 2 if stage and not block else 1))
                 width = outputs
         self.heads = Heads(width, settings.dropout)
-        self.masked_pooling, self.masked_norm = settings.masked_pooling, settings.masked_norm
 
     def forward(self, x: Tensor) -> Logits:
-        if self.masked_norm or self.masked_pooling:
-            features = self._masked_features(x)
-        else:
-            # A whole batch's stem output is slow to allocate, and only training needs it.
-            stem = self.stem(x) if self.training else torch.cat(list(map(self.stem, x.split(1))))
-            features = self.blocks(self.hour_code(stem)).float().mean(dim=(2, 3, 4))
-        logits: Logits = self.heads(features)
+        # A whole batch's stem output is slow to allocate, and only training needs it.
+        stem = self.stem(x) if self.training else torch.cat(list(map(self.stem, x.split(1))))
+        logits: Logits = self.heads(self.blocks(self.hour_code(stem)).float().mean(dim=(2, 3, 4)))
         return logits
-
-    def _masked_features(self, x: Tensor) -> Tensor:
-        """Run the layers and the global average with the absent hours left out."""
-        recorded = recorded_hours(x)
-        coverage = cast(SpanConv3d, self.stem[0]).coverage(recorded)
-        x = self.hour_code(_run_layers(self.stem, x, coverage if self.masked_norm else None))
-        coverage = strided(coverage, 2)
-        if self.masked_norm:  # the hour's code has filled the absent hours too
-            x = x * (coverage[:, None, :, None, None] > 0).to(x.device, non_blocking=True)
-        for block in self.blocks:
-            coverage = strided(coverage, cast(Block, block).stride)
-            x = block(x, coverage if self.masked_norm else None)
-        weights = self._pooling_weights(recorded, coverage).to(x.device, non_blocking=True)
-        return cast(Tensor, (x.float().mean(dim=(3, 4)) * weights[:, None]).sum(dim=2))
-
-    def _pooling_weights(self, recorded: Tensor, coverage: Tensor) -> Tensor:
-        """Return each output position's share in the global average, as (batch, positions)."""
-        if not self.masked_pooling:
-            shares = torch.ones_like(coverage)
-        elif self.masked_norm:
-            shares = coverage
-        else:
-            shares = functional.adaptive_avg_pool1d(recorded.float(), coverage.shape[1]) + 1e-6
-        return functional.normalize(shares, p=1)
 
 
 class HourCode(nn.Linear):
@@ -116,23 +81,21 @@ class Block(nn.Module):
 
     def __init__(self, inputs: int, outputs: int, stride: int) -> None:
         super().__init__()
-        self.stride = stride
         self.body = nn.Sequential(
             PaddedConv3d(inputs, outputs, 3, stride, padding=1, bias=False),
-            MaskedNorm(outputs),
+            nn.BatchNorm3d(outputs),
             nn.ReLU(inplace=True),
             PaddedConv3d(outputs, outputs, 3, padding=1, bias=False),
-            MaskedNorm(outputs),
+            nn.BatchNorm3d(outputs),
         )
         self.shortcut = nn.Sequential()
         if stride > 1 or inputs != outputs:
             self.shortcut = nn.Sequential(
-                nn.Conv3d(inputs, outputs, 1, stride, bias=False), MaskedNorm(outputs)
+                nn.Conv3d(inputs, outputs, 1, stride, bias=False), nn.BatchNorm3d(outputs)
             )
 
-    def forward(self, x: Tensor, coverage: Tensor | None = None) -> Tensor:
-        joined = _run_layers(self.body, x, coverage) + _run_layers(self.shortcut, x, coverage)
-        return functional.relu(joined, inplace=True)
+    def forward(self, x: Tensor) -> Tensor:
+        return functional.relu(self.body(x) + self.shortcut(x), inplace=True)
 
 
 class PaddedConv3d(nn.Conv3d):
@@ -179,21 +142,15 @@ class SpanConv3d(PaddedConv3d):
             inputs, outputs, kernel, 2, (hours // 2, bins // 2, frames // 2), bias=False
         )
 
-    def coverage(self, recorded: Tensor) -> Tensor:
-        """Return the share of recorded hours that each output sees, as (batch, positions)."""
-        hours = self.kernel_size[0]
-        return functional.avg_pool1d(recorded.float(), hours, 2, hours // 2)
-
     def forward(self, x: Tensor) -> Tensor:
         if not x.is_cpu:  # cuDNN would plan anew for every length
             return super().forward(x)
         hours, kernel = x.shape[2], self.kernel_size[0]
         reach, row = kernel // 2, x[:, :, :, 1]  # one frequency is enough to tell hours apart
+        has_signal = (row != 0).any(dim=3).any(dim=1)
         unlike_the_last = (row != row[:, :, -1:]).any(dim=3).any(dim=1)
         parts = []
-        for volume, recorded, unlike in zip(
-            x.split(1), recorded_hours(x), unlike_the_last, strict=True
-        ):
+        for volume, recorded, unlike in zip(x.split(1), has_signal, unlike_the_last, strict=True):
             first = min(recorded.nonzero()[:, 0].tolist(), default=0)
             tail = max(unlike.nonzero()[:, 0].tolist(), default=-1) + 1
             # These count positions of the output. `steady` is the first that sees only the tail.
@@ -214,42 +171,3 @@ class MaxPool(nn.MaxPool3d):
         # On a CPU, autocast would first copy the network's largest activation into fp32.
         with torch.autocast(x.device.type, enabled=False):
             return cast(Tensor, super().forward(x))
-
-
-class MaskedNorm(nn.BatchNorm3d):
-    """A batch norm that, if given a `coverage`, uses only the covered positions and zeros the rest.
-
-    Counted in, absent hours would make being recorded the main contrast, and drown what the EEG
-    shows. Without a `coverage` it is torch's batch norm.
-    """
-
-    def forward(self, x: Tensor, coverage: Tensor | None = None) -> Tensor:
-        if coverage is None or (present := coverage > 0).all():
-            return super().forward(x)
-        places = present.flatten().nonzero()[:, 0].to(x.device, non_blocking=True)
-        rows = x.movedim(1, -1).flatten(0, 1)  # channels last, as in memory
-        kept = super().forward(rows.index_select(0, places)[None].movedim(-1, 1))
-        rows = torch.zeros_like(rows).index_copy_(0, places, kept.movedim(1, -1).squeeze(0))
-        return rows.view(*present.shape, *rows.shape[1:]).movedim(-1, 1)
-
-
-def recorded_hours(x: Tensor) -> Tensor:
-    """Return which hours are recorded, as (batch, hours) in main memory.
-
-    An absent hour is all zeros, and one frequency is enough to tell. The masks that follow from
-    it are worked out on the CPU, so that a GPU is waited for only here.
-    """
-    return (x[:, :, :, 1] != 0).any(dim=3).any(dim=1).cpu()
-
-
-def strided(coverage: Tensor, stride: int) -> Tensor:
-    """Return the coverage after a layer of that stride."""
-    whole = functional.pad(coverage, (0, -coverage.shape[1] % stride))
-    return functional.avg_pool1d(whole, stride)
-
-
-def _run_layers(layers: nn.Sequential, x: Tensor, coverage: Tensor | None) -> Tensor:
-    """Apply the layers in turn, passing the coverage to each batch norm."""
-    for layer in layers:
-        x = layer(x, coverage) if isinstance(layer, MaskedNorm) else layer(x)
-    return x

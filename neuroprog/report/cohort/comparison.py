@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from neuroprog.evaluation.comparison import ON_DIFFERENCES, Comparison
 from neuroprog.evaluation.summary import Score
-from neuroprog.report.cohort.exhibits import Cell, Figures, Section, Table
+from neuroprog.report.cohort.exhibits import Cell, Figures, Grid, Section
 from neuroprog.report.cohort.figures import difference_panel
 
 ON_PLOTS = (
@@ -25,8 +25,8 @@ def section(comparison: Comparison) -> Section:
             is_baseline = name == comparison.baseline
             cells[row, f"{score}: difference"] = "baseline" if is_baseline else each.difference
     spread = f"Scores are means ± SD over {comparison.seeds} seeds. " * (comparison.seeds > 1)
-    table = Table.of("Scores and differences", "Recipe", cells, spread + ON_DIFFERENCES)
-    parts: list[Table | Figures] = [replace(table, titled=False, style="scores variants")]
+    table = Grid.of("Scores and differences", "Recipe", cells, spread + ON_DIFFERENCES)
+    parts: list[Grid | Figures] = [replace(table, titled=False, style="scores variants")]
     if len(variants) > 1:
         panels = []
         for score in variants[comparison.baseline]:

@@ -13,7 +13,6 @@ from matplotlib.lines import Line2D
 
 from neuroprog.evaluation.summary import Score
 from neuroprog.runtime.drawing import Pen, as_svg, our_style
-from neuroprog.runtime.faults import retried
 from neuroprog.runtime.files import as_cell, is_file, names_in, read_bytes, write_bytes, write_csv
 from neuroprog.runtime.messages import printable
 from neuroprog.runtime.ownership import make_ignored_folder, refuse_foreign
@@ -31,7 +30,7 @@ Cell = str | int | float | Score | Flagged | None
 
 
 @dataclass(frozen=True)
-class Table:
+class Grid:
     """A table on the cohort page. The first cell of each row is that row's heading."""
 
     title: str
@@ -45,7 +44,7 @@ class Table:
     @classmethod
     def of(
         cls, title: str, corner: str, cells: Mapping[tuple[str, str], Cell], note: str = ""
-    ) -> "Table":
+    ) -> "Grid":
         """Build a table from cells keyed by (row, column), with `corner` above the rows' names.
 
         Rows and columns keep the order in which they first appear. A missing cell stays empty.
@@ -80,7 +79,7 @@ class Section:
     """
 
     heading: str
-    parts: Sequence[Table | Figures | list[Table] | str]
+    parts: Sequence[Grid | Figures | list[Grid] | str]
     style: str = ""  # the section's CSS class
 
 
@@ -106,10 +105,10 @@ def save_exhibits(sections: Iterable[Section], folder: Path) -> None:
     for section in sections:
         for part in section.parts:
             for exhibit in part if isinstance(part, list) else [part]:
-                if isinstance(exhibit, Table) and exhibit.rows:
+                if isinstance(exhibit, Grid) and exhibit.rows:
                     header, *rows = _as_csv(exhibit)
                     file = path(section, exhibit.title, ".csv")
-                    retried(write_csv)(file, list(map(str, header)), rows)
+                    write_csv(file, list(map(str, header)), rows)
                 elif isinstance(exhibit, Figures):
                     for panel in exhibit.panels:
                         file = path(section, panel.title, ".svg")
@@ -119,7 +118,7 @@ def save_exhibits(sections: Iterable[Section], folder: Path) -> None:
     write_bytes(folder / INDEX, "\n".join(written).encode())
 
 
-def _as_csv(table: Table) -> Iterator[list[object]]:
+def _as_csv(table: Grid) -> Iterator[list[object]]:
     """Yield the table's header and rows. A column of scores becomes three: value, low and high."""
     scored = [
         any(isinstance(cell, Score) for cell in column) for column in zip(*table.rows, strict=True)

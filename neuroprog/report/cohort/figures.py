@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from neuroprog.dsp.ranks import positives
 from neuroprog.evaluation.predictions import Predictions
-from neuroprog.evaluation.scores import FALSE_POSITIVE_RATE, ONE_IN, positives
+from neuroprog.evaluation.scores import FALSE_POSITIVE_RATE, ONE_IN
 from neuroprog.evaluation.summary import Score, horizon_name, share_interval
 from neuroprog.evaluation.usefulness import net_benefit
 from neuroprog.report.cohort.exhibits import Panel

@@ -12,12 +12,12 @@ from neuroprog.report.cohort import comparison, patients, scores, usefulness
 from neuroprog.report.cohort.exhibits import Section, save_exhibits
 from neuroprog.report.cohort.scores import UNNAMED, Recipes
 from neuroprog.report.pages import write_page
-from neuroprog.runtime.arguments import plain_arguments
+from neuroprog.runtime.arguments import public
 from neuroprog.runtime.errors import NeuroprogError
 from neuroprog.runtime.files import PathLike
 
 
-@plain_arguments
+@public
 def write_cohort_report(
     evaluation: Evaluation, path: PathLike, *, figures: PathLike | None = None
 ) -> None:

@@ -15,9 +15,9 @@ from neuroprog.data.clinical import Clinical
 from neuroprog.data.cohort import Patient, hospital_names
 from neuroprog.data.hours import HORIZONS
 from neuroprog.evaluation.predictions import Predictions, Study, Survey, survey
-from neuroprog.report.cohort.exhibits import Cell, Section, Table
+from neuroprog.report.cohort.exhibits import Cell, Grid, Section
 from neuroprog.report.cohort.scores import Recipes
-from neuroprog.runtime.settings import Table as Settings
+from neuroprog.runtime.settings import Table
 
 LIBRARIES = ("numpy", "scipy", "scikit-learn", "xgboost-cpu", "xgboost", "torch", "timm")
 
@@ -61,7 +61,7 @@ def sections(recipes: Recipes, cohort: Predictions) -> tuple[list[Section], Sect
     ], _version(recipes, found)
 
 
-def _flow(study: Study, found: Survey) -> Table:
+def _flow(study: Study, found: Survey) -> Grid:
     """Return the table that counts the patients found, analysed, and with EEG by each horizon."""
     scored, poor = len(study.patients), sum(bool(each.poor) for each in study.patients)
     left_out: list[list[Cell]] = [[f"Left out, as {why}", n] for why, n in study.left_out.items()]
@@ -75,7 +75,7 @@ def _flow(study: Study, found: Survey) -> Table:
     counts = {at: sum(hour < at for hour in found.first_hours) for at in HORIZONS}
     rows += [[f"with EEG before {at} h", count] for at, count in counts.items()]
     rows.append([f"with no EEG before {HORIZONS[-1]} h", scored - counts[HORIZONS[-1]]])
-    return Table("Flow of patients", ["", "Patients"], rows, style="flow", titled=False)
+    return Grid("Flow of patients", ["", "Patients"], rows, style="flow", titled=False)
 
 
 def _groups(patients: Sequence[Patient]) -> dict[str, list[Patient]]:
@@ -93,7 +93,7 @@ def _groups(patients: Sequence[Patient]) -> dict[str, list[Patient]]:
     return groups
 
 
-def _characteristics(groups: dict[str, list[Patient]]) -> Table:
+def _characteristics(groups: dict[str, list[Patient]]) -> Grid:
     """Return the table that summarises each group's known clinical values."""
     cells: dict[tuple[str, str], Cell] = {}
     for group, patients in groups.items():
@@ -102,17 +102,17 @@ def _characteristics(groups: dict[str, list[Patient]]) -> Table:
         for name, value_of, is_number in _ROWS:
             known = [value for each in patients if (value := value_of(each.clinical)) is not None]
             cells[name, group] = _quartiles(known) if is_number else _count(known)
-    return replace(Table.of("Characteristics", "", cells, ON_CHARACTERISTICS), style="compact")
+    return replace(Grid.of("Characteristics", "", cells, ON_CHARACTERISTICS), style="compact")
 
 
-def _missing(groups: dict[str, list[Patient]]) -> Table:
+def _missing(groups: dict[str, list[Patient]]) -> Grid:
     """Return the table of how many patients in each group lack each clinical value."""
     cells = {
         (name, group): _count([value_of(patient.clinical) is None for patient in patients])
         for name, value_of, _ in _ROWS
         for group, patients in groups.items()
     }
-    return replace(Table.of("Missing values", "", cells, ON_MISSING), style="compact")
+    return replace(Grid.of("Missing values", "", cells, ON_MISSING), style="compact")
 
 
 def _count(answers: Sequence[float]) -> str:
@@ -141,14 +141,14 @@ def _version(recipes: Recipes, found: Survey | None) -> Section:
             rows.append(["Recipe", f"{table.get('name', name)}, with seed {table.get('seed', 0)}"])
             keys = list(_settings(table))
             settings.append(
-                Table(f"Settings of {name}", ["Key", "Value"], keys, style="plain", folded=True)
+                Grid(f"Table of {name}", ["Key", "Value"], keys, style="plain", folded=True)
             )
     if not settings:
         rows.append(["Recipe and seed", "not known from output files; evaluate with --model"])
     note = ON_THRESHOLDS * bool(settings)
     return Section(
         "Version",
-        [Table("Version", ["What", "Value"], rows, note, "plain", titled=False), *settings],
+        [Grid("Version", ["What", "Value"], rows, note, "plain", titled=False), *settings],
     )
 
 
@@ -159,7 +159,7 @@ def _installed() -> Iterator[str]:
             yield f"{name} {metadata.version(name)}"
 
 
-def _settings(table: Settings, prefix: str = "") -> Iterator[list[Cell]]:
+def _settings(table: Table, prefix: str = "") -> Iterator[list[Cell]]:
     """Yield a row for each setting of a recipe: its dotted key, and its value as JSON."""
     for key, value in table.items():
         if (

@@ -32,7 +32,7 @@ from neuroprog.evaluation.usefulness import (
     stated_limits,
 )
 from neuroprog.prognosis.verdict import VERDICTS
-from neuroprog.report.cohort.exhibits import Cell, Figures, Flagged, Section, Table
+from neuroprog.report.cohort.exhibits import Cell, Figures, Flagged, Grid, Section
 from neuroprog.report.cohort.figures import at_horizon, calibration_panel, horizon_panel, roc_panels
 from neuroprog.runtime.arrays import Mask
 from neuroprog.runtime.drawing import Pen, pen
@@ -87,8 +87,8 @@ def headline_sections(recipes: Recipes, scores: Sequence[Score]) -> Iterator[Sec
         if (score.recipe, score.hours) == (results[-1].recipe, results[-1].horizon)
         and score.name in HEADLINE
     }
-    parts: list[Table | Figures] = [
-        replace(Table.of("Headline", "Recipe", headline, ON_SCORES), titled=False)
+    parts: list[Grid | Figures] = [
+        replace(Grid.of("Headline", "Recipe", headline, ON_SCORES), titled=False)
     ]
     pens = pens_of(recipes)
     if len({score.hours for score in overall}) > 1:
@@ -117,11 +117,11 @@ def detail_sections(recipes: Recipes, scores: Sequence[Score]) -> Iterator[Secti
             for s in recipe_scores
             if s.hospital is not None and s.hours == last.horizon and s.name in BY_HOSPITAL
         }
-        hospitals = Table.of(f"By hospital{at_horizon(last)}", "Hospital", by_hospital)
+        hospitals = Grid.of(f"By hospital{at_horizon(last)}", "Hospital", by_hospital)
         mistakes = _false_poor("label Poor", results, [result.label for result in results])
-        parts: list[Table | Figures | list[Table]] = [
+        parts: list[Grid | Figures | list[Grid]] = [
             Figures([*roc_panels(series), calibration_panel(*series[-1])], pens, ON_CURVES),
-            Table.of("All scores", "Score", overall),
+            Grid.of("All scores", "Score", overall),
             replace(hospitals, folded=True),
             [_confusion(result) for result in results],
             replace(mistakes, folded=len(mistakes.rows) > 5),
@@ -137,7 +137,7 @@ def _scores_of(scores: Sequence[Score], results: list[Predictions]) -> list[Scor
 
 def _verdicts(
     results: list[Predictions], scores: list[Score], *, explained: bool
-) -> list[Table | str]:
+) -> list[Grid | str]:
     """Return the tables of one recipe's verdicts: shares, counts, hospitals and false poor calls.
 
     `explained` adds the explanatory note and unfolds the counts, as is done for the first recipe.
@@ -157,38 +157,38 @@ def _verdicts(
     hospitals = {
         (place, name): cannot.get(name, cell) for (place, name), cell in by_hospital.items()
     }
-    shares = Table.of("Shares", "Share of the patients", over_time, ON_VERDICTS * explained)
+    shares = Grid.of("Shares", "Share of the patients", over_time, ON_VERDICTS * explained)
     return [
         *filter(None, [stated_limits(results[-1])]),
         replace(shares, titled=False),
-        replace(Table.of("Patients by outcome and verdict", "", counts), folded=not explained),
-        replace(Table.of("By hospital, at any look", "Hospital", hospitals), folded=True),
+        replace(Grid.of("Patients by outcome and verdict", "", counts), folded=not explained),
+        replace(Grid.of("By hospital, at any look", "Hospital", hospitals), folded=True),
         _false_poor("verdict poor", results, [np.asarray(r.verdict == "poor") for r in results]),
     ]
 
 
-def _compared(recipes: Recipes, scores: Sequence[Score]) -> list[Table | Figures | str]:
+def _compared(recipes: Recipes, scores: Sequence[Score]) -> list[Grid | Figures | str]:
     """Return all recipes' ROC curves, and their differences from the one with the best AUROC."""
     pens, differences = pens_of(recipes), against_best(scores)
     curves = roc_panels([(results[-1], pens[name]) for name, results in recipes.items()])
-    parts: list[Table | Figures | str] = [Figures(curves, pens)] if curves else []
+    parts: list[Grid | Figures | str] = [Figures(curves, pens)] if curves else []
     for name in COMPARED if differences else ():
         cells = {(s.recipe, horizon_name(s.hours)): s for s in differences if s.name == name}
-        parts.append(Table.of(f"{name} minus that of {differences[0].versus}", "Recipe", cells))
+        parts.append(Grid.of(f"{name} minus that of {differences[0].versus}", "Recipe", cells))
     return parts + [ON_DIFFERENCES] * bool(differences)
 
 
-def _confusion(result: Predictions) -> Table:
+def _confusion(result: Predictions) -> Grid:
     """Return the confusion matrix of the Challenge's label, with false Poor calls flagged."""
     true_good, false_poor, *of_poor = np.bincount(
         2 * result.poor + result.label, minlength=4
     ).tolist()
     rows = [["Good", true_good, Flagged(false_poor) if false_poor else 0], ["Poor", *of_poor]]
     header = ["Outcome", "Label Good", "Label Poor"]
-    return Table(f"The Challenge's label{at_horizon(result)}", header, rows, style="confusion")
+    return Grid(f"The Challenge's label{at_horizon(result)}", header, rows, style="confusion")
 
 
-def _false_poor(call: str, results: Sequence[Predictions], calls: Sequence[Mask]) -> Table:
+def _false_poor(call: str, results: Sequence[Predictions], calls: Sequence[Mask]) -> Grid:
     """Return the table of Good patients who were called poor at any horizon, the surest first.
 
     `calls` marks who was called poor in each of the `results`. `call` names that answer in the
@@ -205,7 +205,7 @@ def _false_poor(call: str, results: Sequence[Predictions], calls: Sequence[Mask]
             cells[len(known) + place] = Flagged(probability) if called[row] else probability
             if called[row]:
                 surest[patient] = max(surest.get(patient, 0), probability)
-    return Table(
+    return Grid(
         f"Good patients with the {call}",
         [
             "Patient",

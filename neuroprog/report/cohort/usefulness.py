@@ -25,7 +25,7 @@ from neuroprog.evaluation.usefulness import (
     subgroups,
     verdict_shares,
 )
-from neuroprog.report.cohort.exhibits import Cell, Figures, Section, Table
+from neuroprog.report.cohort.exhibits import Cell, Figures, Grid, Section
 from neuroprog.report.cohort.figures import EVERYONE, at_horizon, benefit_panel
 from neuroprog.report.cohort.scores import Recipes, pens_of
 from neuroprog.runtime.arrays import Mask
@@ -76,7 +76,7 @@ def sections(recipes: Recipes) -> Iterator[Section]:
         yield Section("Feature importance", [*caution, *shown, ON_IMPORTANCE])
 
 
-def _by_recipe(tables: list[Table]) -> list[Table]:
+def _by_recipe(tables: list[Grid]) -> list[Grid]:
     """Fold all but the first of the recipes' tables, and hide the title if there is only one."""
     return [
         replace(table, titled=len(tables) > 1, folded=place > 0)
@@ -90,17 +90,17 @@ def _share(hits: Mask) -> Score:
     return Score("", None, None, None, "", share, *share_interval(hits))
 
 
-def _predictive_values(name: str, results: list[Predictions]) -> Table:
+def _predictive_values(name: str, results: list[Predictions]) -> Grid:
     """Return the table of how often each verdict and label of one recipe was right, by horizon."""
     cells = {
         (answer, horizon_name(result.horizon)): _share(right)
         for result in results
         for answer, right in rightness(result).items()
     }
-    return Table.of(name, "Share with a", cells)
+    return Grid.of(name, "Share with a", cells)
 
 
-def _benefit(recipes: Recipes) -> list[Figures | Table]:
+def _benefit(recipes: Recipes) -> list[Figures | Grid]:
     """Return the recipes' decision curves at the last horizon, and a table of their net benefit."""
     pens, last = pens_of(recipes), {name: results[-1] for name, results in recipes.items()}
     first = next(iter(last.values()))
@@ -113,11 +113,11 @@ def _benefit(recipes: Recipes) -> list[Figures | Table]:
     panel = benefit_panel([(result, pens[name]) for name, result in last.items()])
     return [
         Figures([panel], pens | {CALL_ALL: EVERYONE}),
-        Table(f"Net benefit{at_horizon(first)}", header, rows, ON_BENEFIT),
+        Grid(f"Net benefit{at_horizon(first)}", header, rows, ON_BENEFIT),
     ]
 
 
-def _subgroups(name: str, results: list[Predictions]) -> Table:
+def _subgroups(name: str, results: list[Predictions]) -> Grid:
     """Return the table of one recipe's AUROC and error rates by age, sex and first rhythm.
 
     The rates are those of the verdict at any horizon. Without verdicts, they are those of the label
@@ -147,10 +147,10 @@ def _subgroups(name: str, results: list[Predictions]) -> Table:
             shares = verdict_shares(looks)
             hits = {score: shares[score] for score in (FALSE_POOR, FALSE_GOOD, POOR_FOUND)}
         cells |= {(group, score): _share(mask) for score, mask in hits.items()}
-    return Table.of(name, "Subgroup", cells)
+    return Grid.of(name, "Subgroup", cells)
 
 
-def _importance(name: str, result: Predictions) -> Table:
+def _importance(name: str, result: Predictions) -> Grid:
     """Return the table of the inputs that moved the log odds most, which may have no rows."""
     ranked = list(importance(result.study.parts if result.study else ()).items())
-    return Table(name, ["Input", "Mean part"], ranked[:LISTED_INPUTS], style="flow")
+    return Grid(name, ["Input", "Mean part"], ranked[:LISTED_INPUTS], style="flow")

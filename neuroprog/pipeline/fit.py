@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from neuroprog.data.cohort import Patient
-from neuroprog.encoding.cohort import EncodedCohort
-from neuroprog.fitting.committee import fit_committee
-from neuroprog.fitting.learned import Cohort, FittedFallback, Learned, blend_inputs
-from neuroprog.fitting.scores import MemberScores
-from neuroprog.fitting.splits import Split, hospital_folds, stratified_folds
+from neuroprog.encoding.evidence import EncodedCohort
+from neuroprog.pipeline.committee import fit_committee
+from neuroprog.pipeline.learned import Cohort, FittedFallback, Learned, blend_inputs
+from neuroprog.pipeline.scores import MemberScores
+from neuroprog.pipeline.splits import Split, hospital_folds, stratified_folds
 from neuroprog.prognosis.blend import Blend, fit_blend
 from neuroprog.prognosis.calibration import fit_calibration
 from neuroprog.prognosis.fallback import Fallback
@@ -86,7 +86,7 @@ def _fit_members(
     recipe: Recipe, cohort: Cohort, run: Run
 ) -> tuple[list[Member], list[MemberScores]]:
     """Return the calibrated members that could learn, and each one's held-out scores."""
-    costs, splits = [part.build().cost() for part in recipe.eeg_recipes], cohort.splits(recipe)
+    costs, splits = [each.cost for each in recipe.backbones()], cohort.splits(recipe)
     members, by_member = [], []
     for place, (part, encoded) in enumerate(zip(recipe.eeg_recipes, cohort.encoded, strict=True)):
         its_run = run.part(costs[place] / sum(costs[place:]), part.name)

@@ -12,6 +12,7 @@ import neuroprog
 from benchmarks.committee import error_rates
 from neuroprog.backbones.neural.backbone import NeuralBackbone, dealt
 from neuroprog.data.cohort import read_cohort
+from neuroprog.prognosis.judging import evidence_for
 from neuroprog.recipes.recipe import load_recipe, recipe_names
 from tests.cohorts import TINY_STFT3D, planted_cohort, write_eeg, write_patient
 from tests.faults.test_any_access import TINY_RESNET1D
@@ -29,7 +30,8 @@ class Summing(neuroprog.Backbone):
     def fit(self, train, validation, run):
         self.number = sum(int(course.patient) ** 2 for course in train) % 97 / 10
         self.seconds = run.seconds_left()
-        assert not list(run.checkpoints.iterdir()), "it would resume from another fold"
+        if list(run.checkpoints.iterdir()):  # pytest would rewrite an assert, but not in workers
+            raise AssertionError("it would resume from another fold")
         (run.checkpoints / "state").touch()
 
     def predict(self, course):
@@ -116,7 +118,8 @@ def test_a_finished_fold_is_fitted_again_only_if_it_may_differ(change, fits, tmp
     with pytest.raises(KeyboardInterrupt):
         neuroprog.train(data, model, "summing", FAST)
     if change == "damage":
-        next(model.rglob("number.json")).write_text("[0, 0]")
+        finished = next((model / ".unfinished").glob("*.zip"))
+        finished.write_bytes(finished.read_bytes().replace(b"summary.json[[", b"summary.json ["))
     if change == "outcome":
         path = data / "0001/0001.txt"
         path.write_text(path.read_text().replace("CPC: 5", "CPC: 4"))
@@ -174,7 +177,7 @@ def passes(monkeypatch):
 def test_network_k_judges_group_k(data, tmp_path, passes):
     model = neuroprog.train(data, tmp_path, "stft3d:quick", TINY_STFT3D | FIVE)
     (member,), patient = model.members, read_cohort(data)[3]
-    course = model.encode(patient, 72)[0].course
+    course = evidence_for(model, patient, 72)[0].course
     alone = [each.predict(course).vote_log_odds[k] for k, each in enumerate(member.committee)]
     passes.clear()
     (estimate,), _ = member.predict(course, [72])
@@ -192,7 +195,7 @@ def test_a_networks_own_way_to_predict_is_asked_of_every_backbone(data, tmp_path
 
     model = neuroprog.train(data, tmp_path, "biased:quick", TINY_STFT3D)
     (estimate,), _ = model.members[0].predict(
-        model.encode(read_cohort(data)[0], 72)[0].course, [72]
+        evidence_for(model, read_cohort(data)[0], 72)[0].course, [72]
     )
     biases = [network.heads.cpc.bias[0].item() for network in model.networks]
     assert biases[0] != estimate.log_odds == pytest.approx(np.mean(biases))
@@ -205,7 +208,7 @@ def test_an_explanation_uses_a_networks_own_way_to_predict(small_cohort, tmp_pat
             return [neuroprog.Estimate(1.0)] * len(cuts)
 
     model = neuroprog.train(small_cohort, tmp_path, "constant:quick", TINY_RESNET1D)
-    course = model.encode(read_cohort(small_cohort)[0], 72)[0].course
+    course = evidence_for(model, read_cohort(small_cohort)[0], 72)[0].course
     estimates, _ = model.members[0].predict_subsets([course, course.cut(12)])
     assert [each.log_odds for each in estimates] == [1, 1]
 
@@ -230,7 +233,7 @@ def test_the_networks_share_out_the_segments_alike_at_every_horizon(data, tmp_pa
     # With five equal networks, no recording may count for more than it does with one.
     one = replace(model.members[0], committee=committee[:1])
     alike = [replace(one, committee=committee[:1] * size) for size in (1, 5)]
-    course = model.encode(read_cohort(tmp_path / "new")[0], 72)[0].course
+    course = evidence_for(model, read_cohort(tmp_path / "new")[0], 72)[0].course
     alone, shared = ([e.log_odds for e in each.predict(course, [12, 72])[0]] for each in alike)
     assert shared == pytest.approx(alone, abs=1e-5)
 

@@ -10,17 +10,19 @@ from pathlib import Path
 
 import numpy as np
 
+from neuroprog.backbones.neural.kinds import is_neural
 from neuroprog.data.cohort import Patient
-from neuroprog.encoding.cohort import EncodedCohort
-from neuroprog.fitting.answers import Answers
-from neuroprog.fitting.committee import Start, fit_committee
-from neuroprog.fitting.fit import FEW_PATIENTS
-from neuroprog.fitting.learned import Cohort, FittedFallback, Learned
-from neuroprog.fitting.scores import ByPatient, MemberScores, cannot_be_calibrated, score_courses
-from neuroprog.fitting.splits import stratified_folds
+from neuroprog.encoding.evidence import EncodedCohort
+from neuroprog.pipeline.answers import Answers
+from neuroprog.pipeline.committee import Start, fit_committee
+from neuroprog.pipeline.fit import FEW_PATIENTS
+from neuroprog.pipeline.learned import Cohort, FittedFallback, Learned
+from neuroprog.pipeline.scores import ByPatient, MemberScores, cannot_be_calibrated, score_courses
+from neuroprog.pipeline.splits import stratified_folds
+from neuroprog.prognosis.legacy import safer_defaults
 from neuroprog.prognosis.member import Member
 from neuroprog.prognosis.model import Model
-from neuroprog.prognosis.model_folder import load_model, newer_defaults, read_manifest
+from neuroprog.prognosis.model_folder import load_model, read_manifest
 from neuroprog.prognosis.provenance import Adaptation
 from neuroprog.prognosis.verdict import OUTDATED
 from neuroprog.recipes.recipe import Overrides, Recipe, load_recipe, recipe_from_table
@@ -38,7 +40,7 @@ FREE_IN_FINE_TUNING = ("training", "validation", "limit_hours", *FREE_IN_CALIBRA
 
 
 @dataclass(frozen=True)
-class Source:
+class StartingModel:
     """The trained model that is to be adapted."""
 
     model: Model
@@ -47,13 +49,13 @@ class Source:
     fine_tune: bool  # otherwise it is only calibrated
 
     @classmethod
-    def of(cls, folder: Path, new_folder: Path, *, fine_tune: bool) -> "Source":
+    def of(cls, folder: Path, new_folder: Path, *, fine_tune: bool) -> "StartingModel":
         """Load the model in `folder`, which saving in `new_folder` must not change."""
         model = load_model(folder)
         if new_folder.resolve().is_relative_to(folder.resolve()):
             raise FileError(new_folder, "is the source model's folder, or in it; choose another")
         manifest = read_manifest(folder)
-        recipe = load_recipe(model.recipe, newer_defaults(manifest, model.recipe.common))
+        recipe = load_recipe(model.recipe, safer_defaults(manifest.version, model.recipe.table()))
         model = replace(model, recipe=recipe)
         return cls(model, folder.resolve().name, manifest.weights, fine_tune)
 
@@ -72,7 +74,7 @@ class Source:
 
 
 def adapt(
-    source: Source,
+    source: StartingModel,
     recipe: Recipe,
     patients: Sequence[Patient],
     encoded: Sequence[EncodedCohort],
@@ -93,7 +95,7 @@ def adapt(
     members, before, after = [], [], []
     for member in old.members:
         courses = [encoded[member.place][patient.id].course for patient in held.patients]
-        if (scores := score_courses(member, courses)) is None:
+        if (scores := score_courses(member, courses, run.problems)) is None:
             raise cannot_be_calibrated(member.name)
         new_member, new_scores = tuned.get(member.place, (member, scores))
         members.append(replace(new_member, calibration=member.calibration))
@@ -106,7 +108,9 @@ def adapt(
     fitted = raw.recalibrated(new)
     adaptation = Adaptation(
         "fine-tuned" if tuned else "calibrated",
-        *(source.name, source.weights, cohort.totals()),
+        source=source.name,
+        source_weights=source.weights,
+        cohort=cohort.totals(),
         before=_Raw(held, clinical, before).answers(old).scores(),
     )
     provenance = replace(
@@ -122,8 +126,8 @@ def _fine_tuned(
 ) -> dict[int, tuple[Member, ByPatient]]:
     """Return each member that could be fine-tuned by its place, with its held-out scores."""
     parts = model.recipe.eeg_recipes
-    able = [each for each in model.members if parts[each.place].build().start_from(each.backbone)]
-    costs, tuned = [member.backbone.cost() for member in able], {}
+    able = [each for each in model.members if is_neural(each.backbone)]
+    costs, tuned = [member.backbone.cost for member in able], {}
     for index, start in enumerate(able):
         place, its_run = start.place, run.part(costs[index] / sum(costs[index:]), start.name)
         encoded, splits = cohort.encoded[place], cohort.splits(model.recipe)
@@ -157,11 +161,8 @@ class _Raw:
             for member, own in zip(model.members, self.by_member, strict=True)
         )
         for_fallback = model.fallback_calibration.adjusted(self.clinical[:, None], poor)
-        model, blend = (
-            replace(model, members=members, fallback_calibration=for_fallback),
-            model.blend,
-        )
-        if len(blend.weights) > 1:
+        model = replace(model, members=members, fallback_calibration=for_fallback)
+        if len((blend := model.blend).weights) > 1:
             mean = blend.mean(self._learned(model).to_blend(self.by_member))
             for_blend = blend.calibration.adjusted(mean, poor)
             model = replace(model, blend=replace(blend, calibration=for_blend))

@@ -16,14 +16,15 @@ from scipy.special import expit
 
 from neuroprog.data.cohort import Patient, hospital_names
 from neuroprog.data.hours import HORIZONS
-from neuroprog.encoding.cohort import EncodedCohort
-from neuroprog.fitting.answers import Answers
-from neuroprog.fitting.scores import EVERY_HOUR, MemberScores
-from neuroprog.fitting.splits import Split, committee_splits, hold_out
-from neuroprog.fitting.verdict_limits import HeldOut, fit_verdict_rule, least_auroc
+from neuroprog.encoding.evidence import EncodedCohort
+from neuroprog.pipeline.answers import Answers
+from neuroprog.pipeline.scores import EVERY_HOUR, MemberScores
+from neuroprog.pipeline.splits import Split, committee_splits, hold_out
+from neuroprog.pipeline.thresholds import fit_thresholds
+from neuroprog.pipeline.verdict_limits import HeldOut, fit_verdict_rule, least_auroc
 from neuroprog.prognosis.blend import Blend
 from neuroprog.prognosis.calibration import Calibration
-from neuroprog.prognosis.decision import deciding_vote, fit_thresholds
+from neuroprog.prognosis.decision import deciding_vote
 from neuroprog.prognosis.doubts import doubts_at, usual_voltages
 from neuroprog.prognosis.fallback import Fallback
 from neuroprog.prognosis.member import Member
@@ -38,7 +39,7 @@ from neuroprog.runtime.settings import Table
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """The training patients. Every array in `fitting` has a row for each, in their order."""
+    """The training patients. Every array in `pipeline` has a row for each, in their order."""
 
     patients: list[Patient]
     encoded: Sequence[EncodedCohort]
@@ -144,9 +145,15 @@ class Learned:
         rule = replace(rule, voltages=self._voltages())
         answers = Answers.of(rule, held_out, doubted)
         return Model(
-            *(recipe, clinical.fallback, clinical.calibration, self.members, self.blend),
-            *(thresholds, replace(rule, held_out=answers.tally()), self.cohort.totals()),
-            Provenance(answers.scores()),
+            recipe=recipe,
+            fallback=clinical.fallback,
+            fallback_calibration=clinical.calibration,
+            members=self.members,
+            blend=self.blend,
+            thresholds=thresholds,
+            verdict_rule=replace(rule, held_out=answers.tally()),
+            training_data=self.cohort.totals(),
+            provenance=Provenance(answers.scores()),
         )
 
     def answers(self, rule: VerdictRule) -> Answers:
@@ -252,10 +259,5 @@ def _doubted(
         evidence = [encoded[member.place][patient.id] for member in members]
         for column, horizon in enumerate(HORIZONS):
             doubts = doubts_at(horizon, patient, members, evidence, None)
-            doubted[row, column], not_poor[row, column] = map(bool, doubts)
-            no_eeg[row, column] = any(
-                screening.signal_doubts(member.name)
-                for member, own in zip(members, evidence, strict=True)
-                for screening in member.screenings(own, horizon)
-            )
+            doubted[row, column], not_poor[row, column], no_eeg[row, column] = map(bool, doubts)
     return no_eeg, doubted, not_poor

@@ -3,26 +3,21 @@
 from dataclasses import replace
 from pathlib import Path
 
-from neuroprog.backbones.base import announce_device
+from neuroprog.backbones.neural.kinds import announce_device
 from neuroprog.encoding.cache import cache_root, delete_cache
-from neuroprog.encoding.cohort import encode_cohort
-from neuroprog.fitting.adapt import Source, adapt
-from neuroprog.fitting.budget import resumable_run
-from neuroprog.fitting.curves import CurveLog, OnEpoch
-from neuroprog.fitting.fit import learn
-from neuroprog.fitting.patients import training_patients
+from neuroprog.encoding.evidence import encode_cohort
+from neuroprog.pipeline.adapt import StartingModel, adapt
+from neuroprog.pipeline.budget import resumable_run
+from neuroprog.pipeline.curves import CurveLog, OnEpoch
+from neuroprog.pipeline.fit import learn
+from neuroprog.pipeline.patients import training_patients
 from neuroprog.prognosis.fallback import require_predictors
 from neuroprog.prognosis.model import Model
-from neuroprog.prognosis.model_folder import (
-    UNFINISHED,
-    refuse_foreign_manifest,
-    save_model,
-)
+from neuroprog.prognosis.model_folder import UNFINISHED, refuse_foreign_manifest, save_model
 from neuroprog.prognosis.verdict import shares
 from neuroprog.recipes.recipe import Overrides, Recipe, load_recipe, require_recipe_weights
-from neuroprog.runtime.arguments import plain_arguments
-from neuroprog.runtime.errors import NeuroprogError
-from neuroprog.runtime.faults import OnFault, fault_policy
+from neuroprog.runtime.arguments import public
+from neuroprog.runtime.errors import NeuroprogError, OnFault
 from neuroprog.runtime.files import PathLike, locked
 from neuroprog.runtime.machine import DEFAULT_RECIPE
 from neuroprog.runtime.messages import counted, each_message_once, inform, warn
@@ -30,7 +25,7 @@ from neuroprog.runtime.ownership import make_ignored_folder
 from neuroprog.runtime.parallel import on_cluster
 
 
-@plain_arguments
+@public
 def train(
     data: PathLike,
     model: PathLike,
@@ -76,19 +71,18 @@ def train(
             source, chosen = None, load_recipe(recipe, overrides)
             require_recipe_weights(chosen)
         else:
-            source = Source.of(Path(start_from), Path(model), fine_tune=True)
+            source = StartingModel.of(Path(start_from), Path(model), fine_tune=True)
             chosen, own = source.recipe(overrides), source.model.recipe.name
             if recipe != DEFAULT_RECIPE and load_recipe(recipe).name != own:
                 raise NeuroprogError(
                     f"fine-tuning takes the recipe of {start_from}, which is {own}"
                 )
         if not on_cluster():  # a cluster's machines may have a GPU that this one lacks
-            announce_device([part.build() for part in chosen.eeg_recipes], training=True)
-    with fault_policy(on_fault):
-        return _fit_and_save(data, Path(model), chosen, source, on_epoch)
+            announce_device(chosen.backbones(), training=True)
+    return _fit_and_save(data, Path(model), chosen, source, on_epoch)
 
 
-@plain_arguments
+@public
 def calibrate(
     model: PathLike,
     data: PathLike,
@@ -123,17 +117,20 @@ def calibrate(
     --------
     >>> calibrate("model", "test", "local").predict("data", "0284").verdict
     """
-    source = Source.of(Path(model), Path(new_model), fine_tune=False)
-    with fault_policy(on_fault):
-        return _fit_and_save(data, Path(new_model), source.recipe(overrides), source, None)
+    source = StartingModel.of(Path(model), Path(new_model), fine_tune=False)
+    return _fit_and_save(data, Path(new_model), source.recipe(overrides), source, None)
 
 
 def _fit_and_save(
-    data: PathLike, folder: Path, recipe: Recipe, source: Source | None, on_epoch: OnEpoch | None
+    data: PathLike,
+    folder: Path,
+    recipe: Recipe,
+    source: StartingModel | None,
+    on_epoch: OnEpoch | None,
 ) -> Model:
     """Read and encode the patients, fit a model to them or adapt the source, and save it."""
     refuse_foreign_manifest(folder)
-    backbones = [part.build() for part in recipe.eeg_recipes]
+    backbones = recipe.backbones()
     trained_on = frozenset(source.model.provenance.digests if source else ())
     patients, _, digests = training_patients(data, eeg=bool(backbones), trained_on=trained_on)
     require_predictors(recipe.predictors, patients, only_warn=bool(source))

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from neuroprog.prognosis.member import Member, fold_name
 from neuroprog.runtime.errors import FileError
-from neuroprog.runtime.faults import lost, retried
-from neuroprog.runtime.files import exists, replacing, write_csv
-from neuroprog.runtime.messages import report
+from neuroprog.runtime.faults import attempt
+from neuroprog.runtime.files import as_file_error, exists, write_csv, write_with
+from neuroprog.runtime.messages import Problem, report
 from neuroprog.runtime.ownership import refuse_foreign, table_of
 from neuroprog.training.run import Curve
 
@@ -56,11 +56,11 @@ class CurveLog:
         self._save(draw=True)
 
     def _save(self, *, draw: bool) -> None:
-        try:
-            retried(self._write)(draw=draw)
-        except (FileError, OSError, MemoryError) as error:
-            if not self.has_warned:
-                report([lost(self.folder, error, "the learning curves are not saved")])
+        write = as_file_error(self.folder)(lambda: self._write(draw=draw))
+        kinds = FileError, OSError, MemoryError
+        failure = attempt(write, self.folder, "the learning curves are not saved", kinds)
+        if isinstance(failure, Problem) and not self.has_warned:
+            report([failure])
             self.has_warned = True
 
     def _write(self, *, draw: bool) -> None:
@@ -88,7 +88,7 @@ def _draw(curves: Mapping[str, Curve], path: Path) -> None:
 
     columns = min(len(curves), MAX_COLUMNS)
     rows = math.ceil(len(curves) / columns)
-    with new_figure(4.5 * columns, 3.2 * rows) as figure, replacing(path) as temporary:
+    with new_figure(4.5 * columns, 3.2 * rows) as figure:
         for position, (name, points) in enumerate(curves.items(), start=1):
             axes = figure.add_subplot(rows, columns, position)
             for index, (key, label) in enumerate(LINES.items()):
@@ -100,4 +100,4 @@ def _draw(curves: Mapping[str, Curve], path: Path) -> None:
             axes.set(title=title, xlabel="Step", ylabel="Loss or AUROC", xlim=(0, None))
             axes.locator_params(axis="x", nbins=6, integer=True)
             axes.legend()
-        figure.savefig(temporary, format="png", dpi=130)
+        write_with(path, lambda temporary: figure.savefig(temporary, format="png", dpi=130))

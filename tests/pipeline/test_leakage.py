@@ -5,6 +5,7 @@ import pytest
 
 import neuroprog
 from neuroprog.backbones import registry
+from neuroprog.prognosis.judging import judge
 from tests.cohorts import planted_cohort
 
 PATIENTS = 30
@@ -70,14 +71,14 @@ def test_out_of_fold_everyone_calibrates_once_and_unseen(data, tmp_path):
 def test_the_test_patients_of_cv_neither_fit_nor_calibrate(
     data, tmp_path, monkeypatch, split, inner_folds, fits_in_a_fold
 ):
-    asked_in_training, predict = {}, neuroprog.Model.predict_encoded
+    asked_in_training = {}
 
     def noting_the_end_of_training(model, *arguments):
         for spy in FITS:
             asked_in_training.setdefault(spy, set(spy.asked))
-        return predict(model, *arguments)
+        return judge(model, *arguments)
 
-    monkeypatch.setattr(neuroprog.Model, "predict_encoded", noting_the_end_of_training)
+    monkeypatch.setattr("neuroprog.evaluation.folds.judge", noting_the_end_of_training)
     changes = {"validation.folds": inner_folds}
     neuroprog.cross_validate(data, tmp_path, "spy", overrides=changes, **split)
     rows = [line.split(",") for line in (tmp_path / "predictions.csv").read_text().splitlines()]

@@ -16,7 +16,8 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from neuroprog.data.outputs import DECIMALS
-from neuroprog.prognosis.decision import conformal_threshold, enough_for, rate_bound
+from neuroprog.dsp.ranks import auroc_of
+from neuroprog.pipeline.thresholds import conformal_threshold, enough_for, rate_bound
 from neuroprog.prognosis.verdict import CHANCE, EVEN_ODDS, Basis, Bounds, VerdictRule
 from neuroprog.recipes.settings import VerdictSettings
 from neuroprog.runtime.arrays import Floats, Mask
@@ -86,15 +87,7 @@ def fit_verdict_rule(
         false_good=0 if widest is None else _bound(-lowest, -widest, confidence),
         confidence=confidence,
     )
-    return VerdictRule(
-        poor_above, good_below, clinical, stands=True, bounds=bounds, least_auroc=least
-    )
-
-
-def auroc_of(scores: Floats, poor: Mask) -> float | None:
-    """Return the AUROC of scores without NaN, with ties as half, or None without both outcomes."""
-    signs = np.sign(scores[poor, None] - scores[~poor])
-    return float(((signs + 1) / 2).mean()) if signs.size else None
+    return VerdictRule(poor_above, good_below, clinical, bounds=bounds, least_auroc=least)
 
 
 def least_auroc(scores: Floats, poor: Mask) -> float:

@@ -12,10 +12,10 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from neuroprog.backbones.neural.backbone import NeuralBackbone
-from neuroprog.encoding.cohort import encode_cohort
-from neuroprog.fitting.patients import training_patients
+from neuroprog.encoding.evidence import encode_cohort
+from neuroprog.pipeline.patients import training_patients
 from neuroprog.recipes.recipe import Overrides, Recipe, load_recipe
-from neuroprog.runtime.arguments import plain_arguments
+from neuroprog.runtime.arguments import public
 from neuroprog.runtime.errors import NeuroprogError
 from neuroprog.runtime.files import PathLike
 from neuroprog.runtime.machine import DEFAULT_RECIPE, shared_cache
@@ -53,7 +53,7 @@ class CohortDataset(Dataset[tuple[Tensor, Tensor, str]]):
     >>> volumes, poor, ids = next(iter(torch.utils.data.DataLoader(dataset, batch_size=4)))
     """
 
-    @plain_arguments
+    @public
     def __init__(
         self,
         data: PathLike,
@@ -62,7 +62,7 @@ class CohortDataset(Dataset[tuple[Tensor, Tensor, str]]):
         overrides: Overrides | None = None,
     ) -> None:
         chosen = load_recipe(recipe, overrides)
-        backbones = [part.build() for part in chosen.eeg_recipes]
+        backbones = chosen.backbones()
         if len(backbones) != 1 or not isinstance(backbones[0], NeuralBackbone):
             raise NeuroprogError(
                 f"a dataset needs a recipe with one network, such as stft3d; {chosen.name} is none"

@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from neuroprog.recipes.recipe import Recipe
-from neuroprog.runtime.faults import raise_unless_tolerated
-from neuroprog.runtime.files import fingerprint, read_bytes, write_json
+from neuroprog.runtime.errors import FileError
+from neuroprog.runtime.files import fingerprint, read_bytes, read_with, write_json
 from neuroprog.runtime.machine import gpu_present
 from neuroprog.runtime.messages import inform
 from neuroprog.training.run import Run, Watcher
@@ -63,8 +63,6 @@ def resumable_run(recipe: Recipe, folder: Path, watcher: Watcher | None = None) 
 
 def _seconds_used(path: Path) -> float:
     """Return the seconds noted in a clock file, or 0 if it is missing or damaged."""
-    try:
-        return max(0.0, float(json.loads(read_bytes(path))["seconds"]))
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise_unless_tolerated(error)
-        return 0
+    with suppress(FileError, KeyError, TypeError):
+        return max(0.0, read_with(path, lambda: float(json.loads(read_bytes(path))["seconds"])))
+    return 0

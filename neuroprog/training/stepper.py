@@ -22,7 +22,7 @@ OPTIMISERS: dict[str, Callable[..., torch.optim.Optimizer]] = {
 }
 
 
-class Learner:
+class Stepper:
     """A network on its device, with its optimiser and, in fp16, its gradient scaler."""
 
     def __init__(self, network: nn.Module, settings: TrainingSettings, device: Device) -> None:

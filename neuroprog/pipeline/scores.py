@@ -45,11 +45,13 @@ class MemberScores(NamedTuple):
         return MemberScores(*(values[patients] for values in self))
 
 
-def score_courses(member: Member, courses: Sequence[Course]) -> ByPatient | None:
+def score_courses(
+    member: Member, courses: Sequence[Course], problems: list[str]
+) -> ByPatient | None:
     """Return the member's scores for these patients, or None if it fails on most of them.
 
     People look at a patient every hour, and any look can give a false poor. So the Good are scored
-    at every hour, and the Poor only at the four horizons.
+    at every hour, and the Poor only at the four horizons. Failures are added to `problems`.
     """
     courses = [course for course in courses if course.hours]
     scores, failed = {}, 0
@@ -58,6 +60,7 @@ def score_courses(member: Member, courses: Sequence[Course]) -> ByPatient | None
             looks = HORIZONS if course.poor else EVERY_HOUR
             estimates, failures = member.predict(course, looks)
             failed += bool(failures) and not any(estimates)
+            problems += failures
             for failure in failures:
                 warn(f"patient {course.patient}: {failure}")
             by_hour = {

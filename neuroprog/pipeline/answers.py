@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neuroprog.data.hours import HORIZONS
-from neuroprog.fitting.verdict_limits import HeldOut, auroc_of
+from neuroprog.dsp.ranks import auroc_of
+from neuroprog.pipeline.verdict_limits import HeldOut
 from neuroprog.prognosis.provenance import Scores
 from neuroprog.prognosis.verdict import VERDICTS, Look, VerdictRule
 from neuroprog.runtime.arrays import Floats, Mask
@@ -28,7 +29,7 @@ class Answers:
         rows = zip(held_out.probability, held_out.from_eeg, doubted, strict=True)
         for place, row in enumerate(rows):
             looks = {
-                at: Look(float(value), "eeg" if eeg else "clinical", ["a doubt"] * bool(doubt))
+                at: Look(float(value), "eeg" if eeg else "clinical", ["a doubt"] if doubt else [])
                 for at, value, eeg, doubt in zip(HORIZONS, *row, strict=True)
             }
             verdicts[place] = [rule.decide_over_time(looks, at).verdict for at in HORIZONS]
@@ -58,7 +59,9 @@ class Answers:
         probability, poor = self.probability[known, column], self.poor[known]
         verdicts, auroc = self.verdicts[:, column], auroc_of(probability, poor)
         return Scores(
-            *(HORIZONS[column], len(self.poor), int(self.poor.sum())),
+            hours=HORIZONS[column],
+            patients=len(self.poor),
+            poor=int(self.poor.sum()),
             auroc=None if auroc is None else round(auroc, 3),
             brier=_mean((probability - poor) ** 2),
             mean_probability=_mean(probability),

@@ -8,7 +8,7 @@ import team_code
 from neuroprog import NeuroprogError, load_model, predict, train
 from neuroprog.backbones.stft3d.backbone import Stft3d
 from neuroprog.data.cohort import read_cohort
-from neuroprog.fitting.splits import hold_out, stratified_folds
+from neuroprog.pipeline.splits import hold_out, stratified_folds
 from tests.cohorts import TINY_STFT3D, contents, planted_cohort, write_eeg, write_patient
 
 
