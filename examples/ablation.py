@@ -1,4 +1,4 @@
-"""The ablation of Xia et al.: focal loss with and without recall loss, and vote against mean.
+"""An ablation of `stft3d`: focal loss with and without recall loss, and vote against mean.
 
     python examples/ablation.py [DATA]
 

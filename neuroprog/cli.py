@@ -97,7 +97,10 @@ def import_files(
 ) -> None:
     """Turn a recorder's files into a patient's records."""
     headers = neuroprog.import_edf(
-        *(data, patient, files, rosc),
+        data,
+        patient,
+        files,
+        rosc,
         hospital=hospital,
         age=age,
         sex=sex,
@@ -237,7 +240,9 @@ def cv(
         raise NeuroprogError("give --folds or --by-hospital, not both")
     _refuse_foreign_page(results / "report.html")
     evaluation = neuroprog.cross_validate(
-        *(data, results, recipe or DEFAULT_RECIPE),
+        data,
+        results,
+        recipe or DEFAULT_RECIPE,
         folds=5 if folds is None else folds,
         by_hospital=by_hospital,
         overrides=_overrides(changes),
@@ -338,7 +343,6 @@ def _on_fault(skip: bool) -> OnFault:
 
 
 def _overrides(changes: list[str] | None) -> dict[str, Any]:
-    """Parse the `KEY=VALUE` arguments of `--set` into overrides by dotted key."""
     from neuroprog.recipes.text import parse_value
 
     return dict(_assignment("--set", "KEY=VALUE", each, parse_value) for each in changes or [])

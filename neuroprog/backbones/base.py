@@ -20,8 +20,6 @@ BackboneSettings = TypeVar("BackboneSettings", bound=Settings)
 
 @dataclass(frozen=True)
 class Reason:
-    """The contribution of one feature to an estimate, with the feature's value."""
-
     feature: str
     meaning: str
     value: float  # NaN if it is missing

@@ -59,7 +59,6 @@ def places_of(saved: Sequence[str], computed: Sequence[str]) -> list[int]:
 
 
 def reason_from(feature: Feature, value: float, contribution: float) -> Reason:
-    """Return a `Reason` with the feature's name, meaning and unit."""
     return Reason(feature.name, feature.meaning, float(value), feature.unit, float(contribution))
 
 

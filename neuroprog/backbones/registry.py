@@ -48,7 +48,6 @@ def register_backbone(name: str) -> Callable[[Kind], Kind]:
 
 
 def backbone_names() -> list[str]:
-    """Return the names of the built-in and the registered backbones."""
     return list(_BACKBONES)
 
 
@@ -62,7 +61,6 @@ def built_in_parent(name: str) -> str | None:
 
 
 def backbone_type(name: str) -> type[AnyBackbone]:
-    """Return the backbone class of that name, importing its module if need be."""
     entry = _BACKBONES[name]
     kind: type[AnyBackbone] = pkgutil.resolve_name(entry) if isinstance(entry, str) else entry
     return kind

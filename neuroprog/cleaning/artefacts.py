@@ -25,8 +25,6 @@ ROUNDS = 2  # one artefact can hide another until it has been removed
 
 @dataclass(frozen=True, eq=False)
 class Artefacts:
-    """The artefacts of one window, and what to do about them."""
-
     removed: Floats | None  # (electrodes, samples) in µV to subtract: the ECG and the ventilator
     left_out: Mask  # (electrodes, seconds) to reject: pops, pulse and loose contacts
     times: dict[str, Mask]  # the (seconds,) that have each artefact, under the keys of `ARTEFACTS`

@@ -44,16 +44,12 @@ _state = threading.local()
 
 @dataclass(frozen=True)
 class CleaningSettings(Settings):
-    """The settings of cleaning: the length of a window, and whether artefacts are removed."""
-
     # Windows are within a factor 1.5 of this length, so from 20 s none is under 10 s.
     window_s: Annotated[int, Field(ge=20, le=HOUR_S)] = 300
     remove_artefacts: Flag = True
 
 
 class CleanWindow(NamedTuple):
-    """One window of an hour, with its clean trace, quality features and recorded heartbeats."""
-
     window: Window
     trace: Trace | None  # None if nothing is accepted
     quality: Values

@@ -51,7 +51,6 @@ class Heartbeats:
 
     @property
     def covered_s(self) -> float:
-        """The total length of the `linked` intervals, in seconds."""
         return float(np.diff(self.times)[self.linked].sum())
 
 

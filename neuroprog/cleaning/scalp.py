@@ -87,7 +87,6 @@ class Scalp:
 
     @cached_property
     def live(self) -> Mask:
-        """Which electrodes are good in at least one second."""
         return np.asarray(self.good.any(axis=-1))
 
     @property

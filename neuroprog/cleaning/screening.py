@@ -92,7 +92,6 @@ class Screening:
         return [doubt] if self.doubted_gain > DOUBTED_GAIN_SHARE * self.read else []
 
     def why_rejected(self) -> str:
-        """Say why a backbone found nothing usable in this signal."""
         if 2 * self.working < self.asked:
             return "the electrodes that it reads are absent, flat or invalid"
         if 2 * self.accepted < self.read and self.defective:
@@ -102,12 +101,10 @@ class Screening:
 
     def doubts(self, reader: str) -> list[str]:
         """Return the reasons why no verdict may rest on the signal: it is no EEG, or too short."""
-        too_short = round(self.accepted, 3) < MIN_ACCEPTED_S
-        shortness = (
-            f"only {int(self.accepted)} s of EEG were accepted, "
-            f"and a verdict takes {MIN_ACCEPTED_S} s"
-        )
-        return self.signal_doubts(reader) or [shortness] * too_short
+        if (doubts := self.signal_doubts(reader)) or round(self.accepted, 3) >= MIN_ACCEPTED_S:
+            return doubts
+        accepted = f"only {int(self.accepted)} s of EEG were accepted"
+        return [f"{accepted}, and a verdict takes {MIN_ACCEPTED_S} s"]
 
 
 def screen(windows: Sequence[Window], electrodes: Sequence[str]) -> Screening:
@@ -131,7 +128,6 @@ def screen(windows: Sequence[Window], electrodes: Sequence[str]) -> Screening:
 
 
 def total(screenings: Iterable[Screening], factor: float = 1) -> Screening:
-    """Return the sum of the screenings, with all their seconds multiplied by `factor`."""
     sums, defective = dict[str, float](), dict[str, float]()
     for screening in screenings:
         for name, seconds in vars(screening).items():

@@ -33,7 +33,6 @@ class Trace:
 
     @cached_property
     def accepted_samples(self) -> Mask:
-        """The (leads, samples) mask of what is accepted."""
         return np.repeat(self.accepted, RATE, axis=-1)
 
     @cached_property
@@ -48,12 +47,10 @@ class Trace:
 
     @cached_property
     def observed(self) -> Mask:
-        """The (seconds,) mask of where any lead is accepted."""
         return np.asarray(self.accepted.any(axis=0))
 
     @property
     def observed_s(self) -> int:
-        """The number of seconds in which any lead is accepted."""
         return int(self.observed.sum())
 
 

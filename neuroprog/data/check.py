@@ -24,8 +24,6 @@ from neuroprog.runtime.terminal import print_table
 
 @dataclass(frozen=True)
 class Outcomes:
-    """The numbers of one hospital's patients with a good, a poor and no outcome."""
-
     good: int
     poor: int
     unlabelled: int
@@ -33,8 +31,6 @@ class Outcomes:
 
 @dataclass(frozen=True)
 class Coverage:
-    """How many patients have EEG before a horizon, and how many hours of it in all."""
-
     patients: int
     hours: float
 
@@ -116,7 +112,6 @@ def check_data(data: PathLike, *, checksums: bool = False) -> DataCheck:
 
 
 def print_check(result: DataCheck) -> None:
-    """Print the survey's tables, and then one line for each problem."""
     contents = f"{counted(result.patients, 'patient')}, {counted(result.records, 'EEG record')}"
     print(printable(f"{result.data}: {contents}"))
     print_table(

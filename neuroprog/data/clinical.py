@@ -64,12 +64,10 @@ class PatientFile:
 
 
 def parse_outcome(text: str) -> bool:
-    """Return True for "Poor" or 1, and False for "Good" or 0. Raise ValueError otherwise."""
     return parse_choice(text, {"good": False, "0": False, "poor": True, "1": True}, "Good or Poor")
 
 
 def parse_predictor(text: str) -> float:
-    """Return the number in `text`, with yes as 1 and no as 0. Raise ValueError otherwise."""
     truth = TRUTH.get(text.strip().lower())
     return parse_number(text) if truth is None else float(truth)
 
@@ -97,7 +95,6 @@ def _parse_sex(text: str) -> bool:
 
 
 def _parse_ttm(text: str) -> float | None:
-    """Return the target temperature in °C, or None for a value such as "no"."""
     if TRUTH.get(text.lower()) is False:
         return None
     return parse_number(text.lower().removesuffix("c").rstrip("° "), 28, 40)
@@ -171,7 +168,6 @@ def _further_predictors(
 
 
 def check_patient_id(fields: Fields, patient_id: str) -> None:
-    """Add a cause to `fields.flaws` if the `Patient` line names another patient."""
     named = fields.get("Patient", str)
     # Spreadsheets drop leading zeros.
     if named and same_name(named).lstrip("0") != same_name(patient_id).lstrip("0"):

@@ -39,7 +39,6 @@ class Patient:
 
     @property
     def problems(self) -> list[Problem]:
-        """What is wrong with the patient file and the EEG records."""
         return [*self.file_problems, *self.eeg.problems]
 
     @property
@@ -48,7 +47,6 @@ class Patient:
 
     @property
     def is_simulated(self) -> bool:
-        """Whether the patient file has the line that `simulate` adds."""
         return self.clinical.predictor(SIMULATED) == 1
 
     @property
@@ -199,7 +197,6 @@ def _subfolders(folder: Path) -> list[Path]:
 
 
 def _why_no_patients(root: Path) -> str:
-    """Return why `root` holds no patients, naming the right folder if it is above or below."""
     if own_text_file(root.resolve()):
         return f"is one patient's folder, one level too low; use {root.resolve().parent}"
     level = _subfolders(root)

@@ -4,10 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Protocol, runtime_checkable
 
-from neuroprog.data.record import Record, open_record, read_header, scaling_flaw
-from neuroprog.data.source import Source
+from neuroprog.data.record import Record, Source, open_record, read_header, scaling_flaw
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.files import is_file, status_of
 from neuroprog.runtime.messages import Problem, report
@@ -16,18 +14,8 @@ MAX_CHANNELS = 5  # I-CARE has no more
 MIN_RATE = 60  # Hz; a heartbeat falls between slower samples
 
 
-@runtime_checkable
-class _HoldsEcg(Protocol):
-    """A source that has its ECG among its own channels, such as a recording in memory."""
-
-    def ecg(self) -> tuple[Source, int] | None:
-        """Return a source of the simultaneous ECG and its number of columns, or None."""
-
-
 @dataclass(frozen=True)
 class Ecg:
-    """The source of an ECG, which of its columns are usable, and when it was recorded."""
-
     source: Source
     columns: Sequence[int]
     # None in either of these means that it is the same as the EEG's.
@@ -40,9 +28,8 @@ def find_ecg(eeg: Source) -> Ecg | None:
 
     On disk it is the record of the same name, with ECG in place of EEG.
     """
-    if isinstance(eeg, _HoldsEcg):
-        held = eeg.ecg()
-        return Ecg(held[0], range(held[1])) if held else None
+    if inner := eeg.inner_ecg():
+        return Ecg(inner[0], range(inner[1]))
     if (path := _header_beside(eeg)) is None:
         return None
     try:
@@ -93,7 +80,6 @@ def _open(path: Path) -> Ecg:
 
 
 def _header_beside(eeg: Source) -> Path | None:
-    """Return the path of the ECG header that is named like the EEG's, if there is one."""
     if not isinstance(eeg, Record):  # only a record on disk has a folder
         return None
     header = eeg.header_path

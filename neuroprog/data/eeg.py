@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from neuroprog.data import limits
 from neuroprog.data.header import Header
 from neuroprog.data.hours import HOUR_S, Hour, Window, cut_into_hours
 from neuroprog.data.montage import find_montage
-from neuroprog.data.record import DerivedRecord, Record, open_record, read_header, scaling_flaw
+from neuroprog.data.record import Record, open_record, read_header, scaling_flaw
 from neuroprog.data.text import same_name
 from neuroprog.data.voltage import GLIMPSE_S
 from neuroprog.runtime.arrays import Floats
@@ -27,8 +27,6 @@ _HOUR_IN_NAME = re.compile(r"_\d+_(\d{1,4})_eeg$", re.IGNORECASE | re.ASCII)
 
 @dataclass(frozen=True)
 class Eeg:
-    """A patient's hours of EEG, the problems of its files, and how many records there are."""
-
     hours: tuple[Hour, ...] = ()
     problems: tuple[Problem, ...] = ()
     records: int = 0
@@ -98,7 +96,7 @@ def _open_window(path: Path, problems: list[Problem]) -> Window:
     problems += signal_problems + [Problem(path, flaw) for flaw in flaws]
     columns: Sequence[int] = montage.columns
     if montage.wiring:
-        record, columns = DerivedRecord.of(record, montage), range(len(montage.electrodes))
+        record, columns = replace(record, montage=montage), range(len(montage.electrodes))
     return Window(
         record, dict(zip(montage.electrodes, columns, strict=True)), start, 0, record.samples
     )
@@ -132,7 +130,6 @@ def _start(path: Path, header: Header, record: Record, flaws: list[str]) -> floa
 
 
 def hour_in_name(path: Path) -> int | None:
-    """Return the hour in a record's name, such as 4 for `0284_001_004_EEG.hea`, or None."""
     found = _HOUR_IN_NAME.search(path.stem)
     return int(found[1]) if found else None
 
@@ -157,7 +154,6 @@ def without_overlaps(windows: list[Window], problems: list[Problem]) -> list[Win
 
 
 def one_problem_a_file(problems: list[Problem]) -> tuple[Problem, ...]:
-    """Merge the problems of each file into one, with their causes joined."""
     by_path: dict[Path, list[Problem]] = {}
     for problem in problems:
         by_path.setdefault(problem.path, []).append(problem)

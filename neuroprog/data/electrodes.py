@@ -14,12 +14,6 @@ from itertools import pairwise
 
 from neuroprog.dsp.bipolar import Lead
 
-ELECTRODES = (
-    *("Fp1", "Fp2", "F7", "F8", "F3", "F4", "T3", "T4", "C3", "C4"),
-    *("T5", "T6", "P3", "P4", "O1", "O2", "Fz", "Cz", "Pz"),
-)
-EXTRA_ELECTRODES = ("Fpz", "Oz", "F9")  # in some I-CARE records; no default recipe uses them
-KEPT_ELECTRODES = ELECTRODES + EXTRA_ELECTRODES
 SEEN_FROM_ABOVE = {  # right and front are positive, and the outer ring has radius 1
     "Fp1": (-0.31, 0.95),
     "Fp2": (0.31, 0.95),
@@ -41,6 +35,9 @@ SEEN_FROM_ABOVE = {  # right and front are positive, and the outer ring has radi
     "Cz": (0.0, 0.0),
     "Pz": (0.0, -0.5),
 }
+ELECTRODES = tuple(SEEN_FROM_ABOVE)  # saved models depend on this order
+EXTRA_ELECTRODES = ("Fpz", "Oz", "F9")  # in some I-CARE records; no default recipe uses them
+KEPT_ELECTRODES = ELECTRODES + EXTRA_ELECTRODES
 OWN_REFERENCE = "Ref"  # the amplifier's reference, assumed where a name gives none
 
 _NEW_NAMES = {"t7": "t3", "t8": "t4", "p7": "t5", "p8": "t6"}  # 10-10 name -> 10-20 name

@@ -26,7 +26,6 @@ _NOT_LETTERS = re.compile(r"[\W_]+")
 
 
 def is_missing(text: str) -> bool:
-    """Whether the text is empty or a word for a missing value, such as "nan" or "n/a"."""
     return text.strip().lower() in MISSING
 
 

@@ -145,7 +145,6 @@ def _match_record_line(line: str, signals: int) -> re.Match[str] | None:
 
 
 def parse_time(text: str) -> float:
-    """Return the seconds in a time of the form `H:MM:SS`, whose hours may exceed 24."""
     match = _TIME.fullmatch(text.replace(" ", ""))
     if match is None:
         raise ValueError(f"{quoted(text)} is not of the form H:MM:SS")

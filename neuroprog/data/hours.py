@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from neuroprog.data.ecg import ecg_identity, find_ecg
-from neuroprog.data.source import Source
+from neuroprog.data.record import Source
 from neuroprog.runtime.arrays import Floats
 
 HOUR_S = 3600
@@ -167,7 +167,6 @@ def cut_into_hours(windows: Iterable[Window]) -> tuple[Hour, ...]:
 
 
 def _by_hour(window: Window) -> Iterator[tuple[int, Window]]:
-    """Yield the index of each hour that the window reaches into, with its part in that hour."""
     for index in range(int(window.start // HOUR_S), math.ceil(window.end / HOUR_S)):
         part = window.between(index * HOUR_S, (index + 1) * HOUR_S)
         if part.samples:

@@ -23,6 +23,10 @@ class Output(NamedTuple):
     probability: float  # of Poor
     cpc: float
 
+    def rounded(self) -> "Output":
+        """Return it as its file has it. Rounding makes ties, and ties change the scores."""
+        return Output(self.outcome, round(self.probability, DECIMALS), round(self.cpc, DECIMALS))
+
 
 def format_lines(patient_id: str, label: str, probability: float, cpc: float) -> str:
     """Return the text of an output file. `label` is "Good" or "Poor"."""
@@ -58,7 +62,6 @@ def refuse_to_overwrite_data(data: Path, outputs: Path, patient_ids: list[str]) 
 
 
 def _is_output_file(path: Path) -> bool:
-    """Whether a file holds an output and nothing else, or is empty."""
     try:
         lines = [line for line in read_text(path).split("\n") if line.strip()]
     except FileError:
@@ -68,7 +71,6 @@ def _is_output_file(path: Path) -> bool:
 
 
 def read_output(outputs: Path, patient_id: str) -> Output:
-    """Read a patient's output file. Raise FileError if it is missing or malformed."""
     path = own_text_file(outputs / patient_id)
     if path is None:
         raise FileError(outputs / patient_id / f"{patient_id}.txt", "the output file is missing")

@@ -1,8 +1,9 @@
 """Opening a WFDB record, checking its header against its signal file, and reading it in µV."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -24,7 +25,6 @@ from neuroprog.data.samples import (
     read_format,
     read_numbers,
 )
-from neuroprog.data.source import pick_rows
 from neuroprog.data.text import read_text, regular_file_status, same_name
 from neuroprog.data.voltage import microvolts_per
 from neuroprog.runtime.arrays import Floats
@@ -39,27 +39,48 @@ _TEXT_BYTES = bytes(range(32, 127)) + b"\t\r\n"
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Record:
-    """A WFDB record on disk, with all that is needed to read any span of it. It is a `Source`."""
+class Source(ABC):
+    """An unbroken recording that windows read from: a `Record` on disk, or one in memory."""
 
-    header_path: Path
-    signal_path: Path
+    header_path: Path  # to name in a message about its description
+    signal_path: Path  # to name in a message about its samples
+    rate: float
+    mains: float | None  # Hz
+    caution: str | None  # why no verdict may rest on it, as a clause without its subject
+
+    @abstractmethod
+    def read(self, columns: Sequence[int | None], first: int, count: int) -> Floats:
+        """Return `count` samples from sample `first` on, as new (columns, count) float32 in µV.
+
+        Invalid samples are NaN, and so is the row for a column of None.
+        """
+
+    @abstractmethod
+    def identity(self) -> tuple[object, ...]:
+        """Return JSON-like values that change whenever the samples may have, for cache keys."""
+
+    def inner_ecg(self) -> "tuple[Source, int] | None":
+        """Return a source of the ECG among its own channels, and how many those are."""
+        return None
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Record(Source):
+    """A WFDB record on disk, with all that is needed to read any span of it."""
+
     sample_format: int
     byte_offset: int
-    rate: float
     samples: int  # those that the signal file really holds
     baselines: Floats
     scales: Floats  # µV per digital step; NaN for a channel whose scaling is unusable
     modified_ns: int
-    mains: float | None  # Hz
     checksums: str  # a fingerprint of the header's checksums, to tell similar files apart
     matrix: Matrix | None = None  # set if a MATLAB file's layout differs from the header's
     flac_files: tuple[FlacFile, ...] = ()  # the first is `signal_path`
-    caution: str | None = None
+    montage: Montage | None = None  # set if its channels are leads, which are read as electrodes
 
     @property
     def block_samples(self) -> int:
-        """The number of samples of each channel that are read at a time."""
         return BLOCK_BYTES // (2 * len(self.scales))
 
     def identity(self) -> tuple[object, ...]:
@@ -68,22 +89,24 @@ class Record:
             (self.sample_format, self.byte_offset, self.rate, self.mains, self.caution),
             (self.scales.tobytes().hex(), self.baselines.tobytes().hex()),
             self.matrix,
+            self.montage and (self.montage.columns, repr(self.montage.wiring)),
             *((file.path.name, *file[1:]) for file in self.flac_files),
         )
 
     def read(self, columns: Sequence[int | None], first: int, count: int) -> Floats:
-        """Return `count` samples from sample `first` on, as (columns, count) float32 in µV.
+        if self.montage is None:
+            return self._read_channels(columns, first, count)
+        channels = self._read_channels(self.montage.columns, first, count)
+        return pick_rows(self.montage.derive(channels, self.rate), columns)
 
-        Invalid samples are NaN, and so is the row for a column of None.
-        """
+    def _read_channels(self, columns: Sequence[int | None], first: int, count: int) -> Floats:
         values = np.empty((len(columns), count), np.float32)
         picked = [column or 0 for column in columns]
         baselines = self.baselines[picked, None].astype(np.float32)
         scales = self.scales[picked, None].astype(np.float32)
         scales[[column is None for column in columns]] = np.nan
-        bits = (
-            16 if self.matrix and self.matrix.dtype[1:] == "i2" else FORMAT_BITS[self.sample_format]
-        )
+        is_int16 = self.matrix and self.matrix.dtype[1:] == "i2"
+        bits = 16 if is_int16 else FORMAT_BITS[self.sample_format]
         invalid = -(2 ** (bits - 1))
         step = self.block_samples
         for start in range(0, count, step):
@@ -125,31 +148,16 @@ class Record:
         return flat.reshape(count, channels)
 
 
-@dataclass(frozen=True, eq=False, slots=True, kw_only=True)
-class DerivedRecord(Record):
-    """A record whose channels are leads, such as bipolar ones, but which is read as electrodes.
-
-    The columns given to `read` are indices into `montage.electrodes`.
-    """
-
-    montage: Montage
-
-    @classmethod
-    def of(cls, record: Record, montage: Montage) -> "DerivedRecord":
-        return cls(
-            **{field.name: getattr(record, field.name) for field in fields(Record)}, montage=montage
-        )
-
-    def identity(self) -> tuple[object, ...]:
-        return (*Record.identity(self), self.montage.columns, repr(self.montage.wiring))
-
-    def read(self, columns: Sequence[int | None], first: int, count: int) -> Floats:
-        channels = Record.read(self, self.montage.columns, first, count)
-        return pick_rows(self.montage.derive(channels, self.rate), columns)
+def pick_rows(signals: Floats, columns: Sequence[int | None]) -> Floats:
+    """Return the rows `columns` of (channels, samples) as new float32, with NaN for None."""
+    picked = np.full((len(columns), signals.shape[1]), np.nan, np.float32)
+    for row, column in zip(picked, columns, strict=True):
+        if column is not None:
+            row[:] = signals[column]
+    return picked
 
 
 def read_header(path: Path) -> Header:
-    """Read a `.hea` file. Raise FileError if it is unreadable or no usable header."""
     try:
         return parse_header(read_text(path))
     except ValueError as error:
@@ -213,7 +221,6 @@ def open_record(path: Path, header: Header) -> tuple[Record, list[Problem]]:
 
 
 def _open_flac_files(header_path: Path, header: Header) -> tuple[FlacFile, ...]:
-    """Return the FLAC files of a record in the order of its channels; none for other formats."""
     if header.sample_format not in FLAC_FORMATS:
         return ()
     files = []
@@ -233,9 +240,8 @@ def _extent(header: Header, matrix: Matrix | None, size: int) -> tuple[int, int]
     if matrix is None:
         frame_bits = FORMAT_BITS[header.sample_format] * channels
         headless = header.samples and size * 8 == header.samples * frame_bits
-        offset = (
-            0 if headless and header.signal_file.lower().endswith(".mat") else header.byte_offset
-        )
+        is_matlab = header.signal_file.lower().endswith(".mat")
+        offset = 0 if headless and is_matlab else header.byte_offset
         return offset, (size - offset) * 8 // frame_bits
     length = matrix.columns if matrix.rows == channels else matrix.rows
     if matrix.offset is None:
@@ -246,7 +252,6 @@ def _extent(header: Header, matrix: Matrix | None, size: int) -> tuple[int, int]
 
 
 def _is_as_announced(matrix: Matrix, header: Header) -> bool:
-    """Whether the matrix lies in the file just as the header says."""
     same_type = np.dtype(matrix.dtype).str == FORMAT_TYPES.get(header.sample_format)
     return same_type and matrix.rows == len(header.signals) and matrix.offset is not None
 

@@ -89,7 +89,6 @@ class FlacFile(NamedTuple):
 
     @classmethod
     def open(cls, path: Path, channels: int) -> "FlacFile":
-        """Describe a FLAC file. Raise ValueError if it does not fit the header."""
         info = _with_soundfile(path, "is not a FLAC file, though its header says so", "info")
         if info.channels != channels or info.subtype not in _FLAC_BITS:
             raise ValueError(f"holds {info.channels} channels, but its header describes {channels}")
@@ -117,8 +116,6 @@ def _with_soundfile(path: Path, cause: str, function: str, **options: object) ->
 
 
 class Matrix(NamedTuple):
-    """The name, type, shape and position of a numeric matrix in a MATLAB file."""
-
     name: str
     dtype: str
     rows: int
@@ -182,7 +179,6 @@ def _version_4(file: BinaryIO) -> Iterator[Matrix]:
 
 
 def _version_5(path: Path, file: BinaryIO) -> list[Matrix]:
-    """Return the numeric matrices of a version 5 to 7 MATLAB file."""
     from scipy.io import whosmat
 
     with as_file_error(path, "is a damaged MATLAB file", Exception):

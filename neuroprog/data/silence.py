@@ -21,7 +21,6 @@ def glimpses(window: Window, at: tuple[float, ...] = GLIMPSES_AT) -> Iterator[Fl
 
 
 def wrong_scale(window: Window) -> str | None:
-    """Return a message if the window's amplitude suggests a wrong unit or gain, or else None."""
     return implausible_scale(glimpses(window))
 
 

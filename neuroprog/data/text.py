@@ -23,17 +23,16 @@ _TYPOGRAPHY = str.maketrans(
 
 def read_text(path: Path) -> str:
     """Return a small text file's content, as `decode` gives it. Raise FileError if unreadable."""
+    return read_with(path, lambda: decode(read_at_most(path, MAX_TEXT_BYTES)))
 
-    def read() -> str:
-        if regular_file_status(path).st_size > MAX_TEXT_BYTES:
-            raise ValueError(f"is larger than the limit of {MAX_TEXT_BYTES:,} bytes")
-        return decode(path.read_bytes())
 
-    return read_with(path, read)
+def read_at_most(path: Path, limit: int) -> bytes:
+    if regular_file_status(path).st_size > limit:
+        raise FileError(path, f"is larger than the limit of {limit:,} bytes")
+    return path.read_bytes()
 
 
 def regular_file_status(path: Path) -> os.stat_result:
-    """Return a file's status. Raise FileError if it is a folder, a pipe or a device."""
     status = os.stat(path)
     if not stat.S_ISREG(status.st_mode):
         raise FileError(path, "is not a regular file")
@@ -70,7 +69,6 @@ def decoded(content: bytes) -> CharsetMatch:
 
 
 def plain_typography(text: str) -> str:
-    """Return the text with typographic dashes, quotes and spaces replaced by those of ASCII."""
     return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY)
 
 

@@ -44,7 +44,6 @@ def microvolts_per(unit: str) -> float | None:
 
 
 def decode_unit(content: bytes) -> str:
-    """Return the unit in a header's bytes, which name no encoding."""
     for foreign, plain in _SPELLINGS.items():
         content = content.replace(foreign, plain)
     return content.decode("latin-1").strip()

@@ -81,12 +81,10 @@ def write_record(
 
 
 def record_name(folder: Path, segment: int, start: int, group: str) -> str:
-    """Return a record's name in a patient's folder. `start` is in seconds from ROSC."""
     return f"{folder.name}_{segment:03d}_{start // HOUR_S:03d}_{group}"
 
 
 def format_time(seconds: int) -> str:
-    """Return seconds as `H:MM:SS`, whose hours may exceed 24."""
     return f"{seconds // HOUR_S}:{seconds // 60 % 60:02d}:{seconds % 60:02d}"
 
 

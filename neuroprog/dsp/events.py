@@ -68,7 +68,6 @@ def around(signals: Array, centres: Integers, before: int, after: int) -> Array:
 
 
 def centred(values: Floats) -> Floats:
-    """Return the values minus their mean along the last axis."""
     # On short rows, a matrix product is faster than NumPy's `mean`.
     count = values.shape[-1]
     means: Floats = values @ np.full((count, 1), 1 / count, values.dtype)

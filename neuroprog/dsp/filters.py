@@ -77,7 +77,6 @@ def fill_invalid(signals: Floats) -> Floats:
 
 @lru_cache(maxsize=8)
 def rate_ratio(new_rate: float, rate: float) -> Fraction:
-    """Return `new_rate / rate` as the nearest fraction with a denominator of at most 2048."""
     return Fraction(new_rate / rate).limit_denominator(2048)
 
 

@@ -13,12 +13,10 @@ from neuroprog.runtime.arrays import Floats, Mask
 
 
 def median(values: ArrayLike) -> float:
-    """Return the median of all the values, skipping NaN; NaN if there is no value."""
     return quantile(values, 0.5)
 
 
 def quantile(values: ArrayLike, share: float) -> float:
-    """Return the quantile at `share`, from 0 to 1, of all the values, skipping NaN."""
     ordered = np.sort(values, axis=None)  # NaN goes last
     if not (known := ordered.size - np.count_nonzero(np.isnan(ordered))):
         return math.nan

@@ -26,7 +26,6 @@ _ENCODING_FOLDER = re.compile(r"\w+-[0-9a-f]{16}")
 
 
 def cache_root(folder: Path) -> Path:
-    """Return the cache of a model folder or a results folder, unless the user has moved it."""
     return shared_cache() or (folder / "cache").absolute()
 
 

@@ -70,8 +70,6 @@ class Encoder(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Encoded:
-    """An encoded hour, whose arrays are read by name."""
-
     source: Hour  # without the records that failed, which may leave none
     arrays: Encoding | None = None  # None if no signal is usable
     screening: Screening | None = None  # None if all records failed
@@ -126,7 +124,6 @@ def encode_hours(
 
 
 def encode_hour(encoder: Encoder, hour: Hour) -> Encoded:
-    """Encode an hour, and screen the signal that was read for whether it is EEG."""
     readable, result, problems = skipping_failed_records(partial(_encode_and_screen, encoder), hour)
     arrays, screening = result or (None, None)
     return Encoded(readable, arrays, screening, problems)
@@ -187,12 +184,10 @@ def _workers(encoders: Sequence[Encoder], hours: Sequence[Hour], one_patient: bo
 
 
 def _is_on_disk(hour: Hour) -> bool:
-    """Whether all of an hour's signal comes from files, rather than from memory."""
     return bool(hour.windows) and all(isinstance(each.record, Record) for each in hour.windows)
 
 
 def _encode_and_screen(encoder: Encoder, hour: Hour) -> tuple[Encoding | None, Screening]:
-    """Return an hour's encoding, and the screening of the signal that the encoder read."""
     if encoder.reads_whole_hours:
         return encoder.encode(hour), shared(_screen_whole, hour)
     tracker = ReadTracker(hour)

@@ -44,8 +44,6 @@ ON_DIFFERENCES = (
 
 
 class Compared(NamedTuple):
-    """One score of one variant at one horizon."""
-
     mean: float  # over the seeds
     sd: float  # over the seeds; NaN with only one
     difference: Score  # from the baseline
@@ -78,7 +76,6 @@ class Comparison(NamedTuple):
 
 
 def compare(evaluation: Evaluation) -> Comparison:
-    """Compare each recipe with the baseline, which is the study's or else the first recipe."""
     groups = by_recipe_and_horizon(evaluation.predictions)
     first = next(iter(groups.values()))
     baseline = (first[0].study and first[0].study.baseline) or first[0].recipe
@@ -104,7 +101,6 @@ def compare(evaluation: Evaluation) -> Comparison:
 
 
 def write_comparison(path: Path, comparison: Comparison) -> None:
-    """Write a CSV file with a row for each variant and horizon, and five columns for each score."""
     rows = (
         [recipe, horizon, comparison.seeds, comparison.baseline]
         + [

@@ -13,12 +13,11 @@ from neuroprog.backbones.neural.kinds import announce_device
 from neuroprog.data.clinical import outcome_name
 from neuroprog.data.cohort import Patient, hospital_names
 from neuroprog.data.hours import HORIZONS
-from neuroprog.data.outputs import DECIMALS
 from neuroprog.encoding.cache import delete_cache
 from neuroprog.evaluation import comparison
 from neuroprog.evaluation.folds import Fold, FoldOutputs, folds_of, learning_key, run_folds
 from neuroprog.evaluation.predictions import Predictions, Study
-from neuroprog.evaluation.summary import Evaluation, Score, summarise, write_scores
+from neuroprog.evaluation.summary import Evaluation, Score, summarise
 from neuroprog.evaluation.variants import find_baseline, require_few_fits, variants_of, with_seeds
 from neuroprog.pipeline.patients import training_patients
 from neuroprog.pipeline.splits import Split, hospital_folds, stratified_folds
@@ -142,7 +141,7 @@ def cross_validate(
         _write_index(folder, list(outputs))
         predictions = [each for recipe in runs for each in _predictions(recipe, outputs, study)]
         evaluation = Evaluation(predictions, summarise(predictions))
-        write_scores(folder / SCORES, evaluation.scores)
+        write_csv(folder / SCORES, Score._fields, evaluation.scores)
         comparison.write_comparison(folder / SUMMARY, comparison.compare(evaluation))
         delete_cache(folder)
     return evaluation
@@ -151,7 +150,6 @@ def cross_validate(
 def _splits(
     data: Path, patients: list[Patient], folds: int, by_hospital: bool, seed: int
 ) -> list[Split]:
-    """Return the splits that were asked for, or raise an error if the cohort cannot give them."""
     if by_hospital:
         if len(set(hospital_names(patients))) < 2:
             raise FileError(data, "has only one hospital, so none can be left out; use folds")
@@ -165,7 +163,6 @@ def _splits(
 
 
 def _warn_of_those_left_out(earlier: Path, names: list[str]) -> None:
-    """Warn if the predictions of an earlier run have recipes that this run will not write."""
     if not is_file(earlier):
         return
     lines = read_bytes(earlier).decode("utf-8-sig", errors="replace").splitlines()[1:]
@@ -180,20 +177,19 @@ def _warn_of_those_left_out(earlier: Path, names: list[str]) -> None:
 
 
 def _rows(outputs: dict[Fold, FoldOutputs]) -> list[list[object]]:
-    """Return the rows of `predictions.csv`: one for each recipe, seed, patient and horizon."""
     rows: list[list[object]] = []
     for fold, found in outputs.items():
         name, seed = fold.recipe.name, fold.recipe.common.seed
         for patient, answers in found.answers.items():
-            for at, (output, verdict) in zip(HORIZONS, answers, strict=True):
-                numbers = round(output.probability, DECIMALS), round(output.cpc, DECIMALS)
-                label = outcome_name(bool(output.outcome))
-                rows.append([name, patient, fold.number, at, label, *numbers, verdict, seed])
+            for at, ((poor, probability, cpc), verdict) in zip(HORIZONS, answers, strict=True):
+                label = outcome_name(bool(poor))
+                rows.append(
+                    [name, patient, fold.number, at, label, probability, cpc, verdict, seed]
+                )
     return rows
 
 
 def _write_index(results: Path, folds: list[Fold]) -> None:
-    """Write `fits.csv`, which names the folder of each fold that has curves or a model."""
     rows = [
         [fold.recipe.name, fold.recipe.common.seed, fold.number, f"fits/{fold.key}"]
         for fold in folds

@@ -37,8 +37,6 @@ from neuroprog.training.run import Run
 
 
 class Answer(NamedTuple):
-    """What a fold keeps of one held-out patient's prognosis at one horizon."""
-
     output: Output
     verdict: str
 
@@ -84,12 +82,10 @@ class Fold:
 
     @property
     def path(self) -> Path:
-        """The file in which the fold's outputs are kept."""
         return self.results / "folds" / f"{self.key}.zip"
 
     @property
     def folder(self) -> Path:
-        """The folder for the fold's learning curves, and for its model if that is kept."""
         return self.results / "fits" / self.key
 
     def stored_outputs(self) -> FoldOutputs | None:
@@ -99,7 +95,6 @@ class Fold:
         return load(self.path, _CODEC)
 
     def _identity(self, patient: Patient) -> list[object]:
-        """Return everything about a patient that goes into the fold's key."""
         read = patient_identity(patient, LAST_HORIZON)  # any verdict is held against the EEG
         return [patient.hospital, patient.poor, patient.cpc, *read]
 
@@ -112,7 +107,6 @@ def folds_of(
     *,
     keep_models: bool = False,
 ) -> list[Fold]:
-    """Return a `Fold` of the recipe for each split of the patients, numbered from 1."""
     code = recipe.code()
     folds = []
     for number, (train, held) in enumerate(splits, 1):
@@ -127,7 +121,6 @@ def learning_key(recipe: Recipe) -> str:
 
 
 def run_folds(plan: list[Fold], patients: list[Patient]) -> dict[Fold, FoldOutputs]:
-    """Return the outputs of every fold, in order. Only the unfinished ones are encoded and run."""
     outputs = {fold: found for fold in plan if (found := fold.stored_outputs())}
     if outputs:
         inform(f"Skipping {counted(len(outputs), 'finished fold')} of {len(plan)}")
@@ -182,7 +175,7 @@ def _outputs(fold: Fold, fit: Callable[[], tuple[Learned, Run]]) -> FoldOutputs:
     for patient in fold.held:
         evidence = [fold.encoded[member.place][patient.id] for member in model.members]
         prognoses, problems = judge(model, patient, HORIZONS, evidence)
-        outputs.answers[patient.id] = [Answer(each.output, each.verdict) for each in prognoses]
+        outputs.answers[patient.id] = [Answer(it.output.rounded(), it.verdict) for it in prognoses]
         outputs.parts[patient.id] = parts_of(prognoses[-1], reads_eeg=bool(model.members))
         outputs.problems.extend(problems)
     CurveLog(fold.folder).finish(model.members)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from neuroprog.data.cohort import Patient, hospital_names, read_cohort
 from neuroprog.data.eeg import find_eeg
-from neuroprog.data.outputs import DECIMALS, Output, read_output
+from neuroprog.data.outputs import Output, read_output
 from neuroprog.prognosis.verdict import Bounds
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 from neuroprog.runtime.errors import FileError
@@ -42,8 +42,6 @@ class Study:
 
 
 class Survey(NamedTuple):
-    """The facts about a study's data that take a look at its files."""
-
     first_hours: list[int]  # the first recorded hour of each patient who has EEG
     fingerprint: str
 
@@ -77,15 +75,19 @@ class Predictions:
         recipe: str = "",
         horizon: int | None = None,
     ) -> "Predictions":
-        """Pair patients with their outputs, rounded as in the output files.
-
-        Rounding makes ties, and ties change the scores.
-        """
-        rounded = [
-            Output(label, round(float(probability), DECIMALS), round(float(cpc), DECIMALS))
-            for label, probability, cpc in outputs
-        ]
-        return _join(patients, rounded, recipe, horizon)
+        if len(patients) != len(outputs) or any(patient.poor is None for patient in patients):
+            raise ValueError("every patient needs a known outcome and one output")
+        return cls(
+            recipe=recipe,
+            horizon=horizon,
+            patients=np.array([patient.id for patient in patients], str),
+            hospitals=np.array(hospital_names(patients), str),
+            poor=np.array([patient.poor for patient in patients], bool),
+            cpc=np.array([patient.cpc for patient in patients], float),
+            label=np.array([output.outcome for output in outputs], bool),
+            probability=np.array([output.probability for output in outputs], float),
+            predicted_cpc=np.array([output.cpc for output in outputs], float),
+        )
 
     def with_verdicts(self, verdicts: Sequence[str], bounds: Sequence[Bounds] = ()) -> Self:
         return replace(self, verdict=np.array(verdicts, str), bounds=tuple(bounds))
@@ -94,7 +96,6 @@ class Predictions:
         return len(self.patients)
 
     def select(self, which: Mask | Integers) -> Self:
-        """Return the predictions for some of the patients, chosen by a mask or by indices."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
         return replace(self, **{name: array[which] for name, array in arrays.items()})  # type: ignore[arg-type]
@@ -142,26 +143,7 @@ def read_predictions(
     if errors:
         count = f" ({len(errors):,} of {len(patients):,} outputs are missing or malformed)"
         raise FileError(errors[0].path, errors[0].cause + (count if errors[1:] else ""))
-    return _join(patients, read, "", horizon)
-
-
-def _join(
-    patients: list[Patient], outputs: list[Output], recipe: str, horizon: int | None
-) -> Predictions:
-    """Build `Predictions` from patients and their outputs, which are in the same order."""
-    if len(patients) != len(outputs) or any(patient.poor is None for patient in patients):
-        raise ValueError("every patient needs a known outcome and one output")
-    return Predictions(
-        recipe=recipe,
-        horizon=horizon,
-        patients=np.array([patient.id for patient in patients], str),
-        hospitals=np.array(hospital_names(patients), str),
-        poor=np.array([patient.poor for patient in patients], bool),
-        cpc=np.array([patient.cpc for patient in patients], float),
-        label=np.array([output.outcome for output in outputs], bool),
-        probability=np.array([output.probability for output in outputs], float),
-        predicted_cpc=np.array([output.cpc for output in outputs], float),
-    )
+    return Predictions.of(patients, read, horizon=horizon)
 
 
 def parts_of(prognosis: "Prognosis", *, reads_eeg: bool) -> Parts:

@@ -8,16 +8,16 @@ from itertools import zip_longest
 
 from neuroprog.evaluation.comparison import ON_DIFFERENCES, Comparison, compare
 from neuroprog.evaluation.predictions import Predictions
-from neuroprog.evaluation.scores import NAMES, OFFICIAL, official_scores
+from neuroprog.evaluation.scores import OFFICIAL, official_scores
 from neuroprog.evaluation.summary import (
     BY_HOSPITAL,
-    COMPARED,
     Cells,
     Evaluation,
     Score,
     against_best,
     horizon_name,
     last_horizon,
+    score_grids,
     verdict_grids,
 )
 from neuroprog.runtime.terminal import print_table
@@ -28,7 +28,6 @@ NAME_WIDTH, NOTE_WIDTH = 32, 100
 
 
 def print_evaluation(evaluation: Evaluation) -> None:
-    """Print all of the scores, or for an experiment one short table."""
     if any(result.study and result.study.brief for result in evaluation.predictions):
         _print_comparison(compare(evaluation))
     else:
@@ -36,7 +35,6 @@ def print_evaluation(evaluation: Evaluation) -> None:
 
 
 def _print_comparison(comparison: Comparison) -> None:
-    """Print each variant's scores at the last horizon, above their difference from the baseline."""
     last, variants = comparison.at_last_horizon()
     rows: list[Sequence[str]] = []
     for name, scores in variants.items():
@@ -56,31 +54,20 @@ def _print_comparison(comparison: Comparison) -> None:
 
 
 def print_scores(scores: Sequence[Score]) -> None:
-    """Print each recipe's scores by horizon and hospital, then its differences from the best."""
     for recipe in dict.fromkeys(score.recipe for score in scores):
         of_recipe = [score for score in scores if score.recipe == recipe and score.versus is None]
         _print_verdicts(f"Verdicts of {recipe}" if recipe else "Verdicts", of_recipe)
-        of_recipe = [score for score in of_recipe if score.name in NAMES]
         subject = f"Scores of {recipe}" if recipe else "Scores"
-        overall = {(s.name, horizon_name(s.hours)): s for s in of_recipe if s.hospital is None}
-        _print_grid(f"{subject}, with 95 % intervals", "", overall)
-        last = last_horizon(of_recipe)
-        by_hospital = {
-            (s.hospital, s.name): s
-            for s in of_recipe
-            if s.hospital is not None and s.hours == last and s.name in BY_HOSPITAL
-        }
+        by_horizon, by_hospital = score_grids(of_recipe)
+        _print_grid(f"{subject}, with 95 % intervals", "", by_horizon)
         if len(by_hospital) > len(BY_HOSPITAL):
-            when = "" if last is None else f" at {last} h"
+            when = "" if (last := last_horizon(of_recipe)) is None else f" at {last} h"
             _print_grid(f"{subject} by hospital{when}", "Hospital", by_hospital)
-    if differences := against_best(scores):
-        for name in COMPARED:
-            cells = {(s.recipe, horizon_name(s.hours)): s for s in differences if s.name == name}
-            _print_grid(f"{name} minus that of {differences[0].versus}, paired", "Recipe", cells)
+    for title, cells in against_best(scores).items():
+        _print_grid(f"{title}, paired", "Recipe", cells)
 
 
 def print_official_table(results: Sequence[Predictions]) -> None:
-    """Print the Challenge's seven scores, with a column for each recipe and horizon."""
     several = len({result.recipe for result in results}) > 1
     header = [f"{r.recipe if several else ''} {horizon_name(r.horizon)}".strip() for r in results]
     columns = [official_scores(result) for result in results]
@@ -89,7 +76,6 @@ def print_official_table(results: Sequence[Predictions]) -> None:
 
 
 def _print_verdicts(subject: str, scores: Sequence[Score]) -> None:
-    """Print one recipe's verdict scores by horizon, and by hospital if there are several."""
     by_horizon, by_hospital = verdict_grids(scores)
     if by_horizon:
         _print_grid(f"{subject}, as shares of the patients with 95 % intervals", "", by_horizon)

@@ -35,13 +35,11 @@ NEWTON_TOLERANCE = 1e-3  # the error left is about the square of the last step
 
 
 def official_scores(predictions: Predictions) -> dict[str, float]:
-    """Return the Challenge's seven scores by name, with every patient counted once."""
     scores = weighted_scores(predictions, np.ones((1, len(predictions))))
     return {name: float(scores[name][0]) for name in OFFICIAL}
 
 
 def format_official(scores: Mapping[str, float]) -> str:
-    """Return the seven scores as the organisers' scorer prints them, one to a line."""
     return "".join(f"{name}: {scores[name]:.3f}\n" for name in OFFICIAL)
 
 

@@ -8,7 +8,6 @@ their mean, and the bootstrap resamples the seeds too.
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +26,6 @@ from neuroprog.evaluation.scores import (
 )
 from neuroprog.evaluation.usefulness import ANY_LOOK, VERDICT_SCORES, verdict_shares
 from neuroprog.runtime.arrays import Floats, Mask
-from neuroprog.runtime.files import PathLike, write_csv
 from neuroprog.runtime.threads import map_in_threads
 
 Interval = tuple[float, float]
@@ -124,23 +122,15 @@ def by_recipe_and_horizon(
     return groups
 
 
-def write_scores(path: PathLike, scores: Sequence[Score]) -> None:
-    """Write the scores to a CSV file, with a column for each field of `Score`."""
-    write_csv(Path(path), Score._fields, scores)
-
-
 def horizon_name(horizon: int | None) -> str:
-    """Return a horizon's column heading, such as "24 h", or "Value" if it is unknown."""
     return "Value" if horizon is None else f"{horizon} h"
 
 
 def last_horizon(scores: Iterable[Score]) -> int | None:
-    """Return the latest horizon among the scores, in hours, or None if none is known."""
     return max((score.hours for score in scores), key=lambda horizon: horizon or 0, default=None)
 
 
 def differences_from(reference: str, scores: Iterable[Score]) -> list[Score]:
-    """Return each other recipe's scores minus those of the reference."""
     return [
         score if score.versus == reference else score.reversed()
         for score in scores
@@ -148,13 +138,28 @@ def differences_from(reference: str, scores: Iterable[Score]) -> list[Score]:
     ]
 
 
-def against_best(scores: Sequence[Score]) -> list[Score]:
-    """Return each recipe's differences from the one with the highest AUROC at the last horizon."""
+def against_best(scores: Sequence[Score]) -> dict[str, Cells]:
+    """Return tables, by title, of each recipe's differences from the one with the best AUROC."""
     wanted = (None, last_horizon(scores), None, AUROC)
     aurocs = [s for s in scores if (s.versus, s.hours, s.hospital, s.name) == wanted]
-    if not aurocs:
-        return []
-    return differences_from(max(aurocs, key=lambda s: np.nan_to_num(s.value)).recipe, scores)
+    best = max(aurocs, key=lambda s: np.nan_to_num(s.value)).recipe if aurocs else ""
+    tables: dict[str, Cells] = {}
+    for name in COMPARED:
+        for score in (each for each in differences_from(best, scores) if each.name == name):
+            cells = tables.setdefault(f"{name} minus that of {best}", {})
+            cells[score.recipe, horizon_name(score.hours)] = score
+    return tables
+
+
+def score_grids(scores: Sequence[Score]) -> tuple[Cells, Cells]:
+    """Arrange one recipe's scores as two tables: by horizon, and by hospital at the last one."""
+    by_horizon, by_hospital, last = {}, {}, last_horizon(scores)
+    for score in scores:
+        if score.hospital is None and score.name in NAMES:
+            by_horizon[score.name, horizon_name(score.hours)] = score
+        elif score.hospital is not None and score.hours == last and score.name in BY_HOSPITAL:
+            by_hospital[score.hospital, score.name] = score
+    return by_horizon, by_hospital
 
 
 def verdict_grids(scores: Iterable[Score]) -> tuple[Cells, Cells]:

@@ -53,12 +53,8 @@ def verdict_shares(looks: Sequence[Predictions]) -> dict[str, Mask]:
 
 
 def never_given(result: Predictions) -> list[str]:
-    """Return the verdicts that none of the models behind these predictions can give."""
-    bounds = {
-        "poor": [each.false_poor for each in result.bounds],
-        "good": [each.false_good for each in result.bounds],
-    }
-    return [verdict for verdict, own in bounds.items() if set(own) == {0}]
+    by_model = [set(bounds.never_given()) for bounds in result.bounds]
+    return list(set.intersection(*by_model)) if by_model else []
 
 
 def stated_limits(result: Predictions) -> str:

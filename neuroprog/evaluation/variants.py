@@ -60,7 +60,6 @@ def variants_of(
 
 
 def require_few_fits(fits: int) -> None:
-    """Raise an error if an experiment is so large that it must be a slip."""
     if fits > MAX_FITS:
         raise NeuroprogError(
             f"this experiment needs at least {fits:,} fits or variants, over the limit of "
@@ -69,7 +68,6 @@ def require_few_fits(fits: int) -> None:
 
 
 def with_seeds(variants: Sequence[Recipe], seeds: int) -> list[Recipe]:
-    """Return `seeds` copies of each variant, whose seeds count up from that of its recipe."""
     return [
         replace(variant, common=replace(variant.common, seed=variant.common.seed + step))
         for variant in variants

@@ -77,7 +77,6 @@ def _rows(table: Path, required: str) -> list[Row]:
 
 
 def _with_channels(recording: Recording, table: Path) -> Recording:
-    """Apply each row's status, type, reference and filters to the channel that it names."""
     names, flaws, bands = list(recording.names), list(recording.flaws), dict(recording.bands)
     unknown, unclear = [], []
     for row in _rows(table, "name"):

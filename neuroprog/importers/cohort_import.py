@@ -43,8 +43,6 @@ class Imported:
 
 @dataclass(frozen=True)
 class _Target:
-    """The folder of patients to import into, and the options that apply to every row."""
-
     data: Path
     mains: int | None
     overwrite: bool
@@ -110,7 +108,6 @@ def import_cohort(
 
 
 def print_imported(rows: Sequence[Imported]) -> None:
-    """Print a table of the rows' results, each refusal's cause and a count by status."""
     header = (
         "Patient",
         "Row",
@@ -132,7 +129,6 @@ def print_imported(rows: Sequence[Imported]) -> None:
 
 
 def _cells(row: Imported) -> list[object]:
-    """Return one row of the printed table. A refused row shows no figures."""
     figures = [
         row.records,
         f"{row.hours:,.2f}",

@@ -45,8 +45,6 @@ _ANNOTATION = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class EdfFile(Recording):
-    """An EDF or BDF recording, whose samples are read from disk on demand."""
-
     header: EdfHeader
     sizes: tuple[int, ...]  # each signal's samples in a data record
     record_seconds: float
@@ -117,7 +115,6 @@ class EdfFile(Recording):
             yield block[:, max(first - begin * size, 0) : last - begin * size]
 
     def _size(self, columns: Sequence[int]) -> int:
-        """Return the number of samples in one data record of the fastest of these channels."""
         return max(self.sizes[column] for column in columns)
 
     def _read(self, columns: Sequence[int], records: range) -> Floats:
@@ -141,7 +138,6 @@ class EdfFile(Recording):
 
 
 def open_edf(path: Path) -> EdfFile:
-    """Open an EDF or BDF file without loading its samples. A FileError says why it is unusable."""
     with as_file_error(path):
         with path.open("rb") as file:
             header = read_edf_header(file)
@@ -172,9 +168,8 @@ def _open(path: Path, header: EdfHeader) -> EdfFile:
     onsets, hidden_gaps = [0.0], list[str]()
     if header.annotations:
         stamp_at = len(header.content) + width * sum(sizes[: header.annotations[0]])
-        onsets = _onsets(
-            path, stamp_at, record_bytes, records, seconds, header.discontinuous, hidden_gaps
-        )
+        stamps = range(stamp_at, stamp_at + records * record_bytes, record_bytes)
+        onsets, hidden_gaps = _onsets(path, stamps, seconds, discontinuous=header.discontinuous)
     elif header.discontinuous:
         raise ValueError("is discontinuous, but has no annotations to say when its parts begin")
     stretches = _stretches(onsets, records, seconds)
@@ -237,7 +232,6 @@ def _biosemi_restarts(
 
 
 def _channel_flaw(signal: Any, spelled_unit: str) -> str | None:
-    """Say why an edfio signal's unit, rate or range makes it unusable, or return None."""
     unit = microvolts_per(spelled_unit)
     if unit is None:
         return f"the unit {quoted(spelled_unit)} is not a voltage"
@@ -254,40 +248,33 @@ def _channel_flaw(signal: Any, spelled_unit: str) -> str | None:
 
 
 def _onsets(
-    path: Path,
-    stamp_at: int,
-    record_bytes: int,
-    records: int,
-    seconds: float,
-    discontinuous: bool,
-    causes: list[str],
-) -> list[float]:
-    """Return the data records' onsets in seconds from the file's start time.
+    path: Path, stamps: range, seconds: float, *, discontinuous: bool
+) -> tuple[list[float], list[str]]:
+    """Return the data records' onsets in seconds from the file's start time, and any warning.
 
-    A continuous file gives only the first. If its last time stamp shows gaps all the same, a
-    warning is appended to `causes`. `stamp_at` is the byte at which the first data record's
-    annotations begin, and `seconds` is a data record's length.
+    `stamps` has the byte at which each one's annotations begin, and `seconds` is their length. A
+    continuous file gives only the first onset, with a warning if its last shows gaps all the same.
     """
     with path.open("rb", buffering=0) as file:
 
-        def onset(record: int) -> float:
-            file.seek(stamp_at + record * record_bytes)
+        def onset(stamp: int) -> float:
+            file.seek(stamp)
             found = _ONSET.match(file.read(64))
             return float(found[1].replace(b",", b".")) if found else math.nan
 
-        first = float(np.nan_to_num(onset(0)))
+        first, records = float(np.nan_to_num(onset(stamps[0]))), len(stamps)
         if not discontinuous or records == 1:
-            lost = onset(records - 1) - first - (records - 1) * seconds
-            if lost > 1 + records * seconds / 1000:  # a clock may drift by 0.1%
-                causes.append(
-                    f"calls itself continuous, but its time stamps show {lost:,.0f} s of gaps; "
-                    "the signal after them is placed too early"
-                )
-            return [first]
-        onsets = [onset(record) for record in range(records)]
+            lost = onset(stamps[-1]) - first - (records - 1) * seconds
+            warning = (
+                f"calls itself continuous, but its time stamps show {lost:,.0f} s of gaps; "
+                "the signal after them is placed too early"
+            )
+            drift = 1 + records * seconds / 1000  # a clock may drift by 0.1%
+            return [first], [warning] if lost > drift else []
+        onsets = list(map(onset, stamps))
     if untimed := [record for record, time in enumerate(onsets, 1) if math.isnan(time)]:
         raise ValueError(f"is discontinuous, but data record {untimed[0]} has no time")
-    return onsets
+    return onsets, []
 
 
 def _stretches(onsets: list[float], records: int, seconds: float) -> tuple[Stretch, ...]:
@@ -306,7 +293,6 @@ def _stretches(onsets: list[float], records: int, seconds: float) -> tuple[Stret
 
 
 def _at_length(signal: Floats, samples: int) -> Floats:
-    """Resample a signal so that it has `samples` samples."""
     if len(signal) == samples:
         return signal
     from scipy.signal import resample_poly

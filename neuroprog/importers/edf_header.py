@@ -60,7 +60,6 @@ class EdfHeader(NamedTuple):
 
     @property
     def width(self) -> int:
-        """The number of bytes in a sample."""
         return 3 if self.content.startswith(_BDF) else 2
 
     def parse(self, records: int, samples: bytes) -> Any:
@@ -71,13 +70,11 @@ class EdfHeader(NamedTuple):
 
 
 def is_edf(head: bytes) -> bool:
-    """Whether a file's first 256 bytes look like the fixed part of an EDF or BDF header."""
     versioned = head.startswith(_BDF) or head[:8].lstrip().startswith(b"0")
     return versioned and _integer(head[SIGNALS]).isdigit()
 
 
 def read_edf_header(file: BinaryIO) -> EdfHeader:
-    """Read the header at the start of an open file. A ValueError says why it is unusable."""
     fixed = file.read(FIXED_BYTES)
     if not is_edf(fixed):
         raise ValueError("is not an EDF or BDF file")
@@ -121,7 +118,6 @@ def _before_nul(field: bytes) -> bytes:
 
 
 def _text(field: bytes) -> str:
-    """Decode a header field as UTF-8 or, failing that, as Windows-1252."""
     try:
         return _before_nul(field).decode()
     except UnicodeDecodeError:
@@ -208,7 +204,6 @@ def _date(year: str, month: int, day: str) -> date | None:
 
 
 def _clock(text: str) -> timedelta | None:
-    """Parse a time of day, such as 14.30.00, as the time since midnight, or return None."""
     if not (found := _CLOCK.fullmatch(text)):
         return None
     hours, minutes, seconds, *_ = *map(int, filter(None, found.groups())), 0

@@ -91,7 +91,6 @@ def import_edf(
 
 
 def require_mains(mains: int | None) -> None:
-    """Raise a NeuroprogError unless the mains frequency is 50 Hz, 60 Hz or not given."""
     if mains not in {None, 50, 60}:
         raise NeuroprogError(f"the mains frequency must be 50 or 60, not {mains}")
 
@@ -99,7 +98,6 @@ def require_mains(mains: int | None) -> None:
 def _with_starts(
     files: Sequence[PathLike] | PathLike, start: Sequence[Moment | None] | Moment | None
 ) -> list[GivenFile]:
-    """Pair each file with the start time that the user gave for it, or with None."""
     paths = []
     for given in map(Path, [files] if isinstance(files, str | os.PathLike) else files):
         recordings, others = recordings_in(given)

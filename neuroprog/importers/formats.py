@@ -3,11 +3,10 @@
 import fnmatch
 import os
 import re
-import stat
 from collections.abc import Iterator
 from pathlib import Path
 
-from neuroprog.data.text import same_name
+from neuroprog.data.text import regular_file_status, same_name
 from neuroprog.importers.bids import with_bids_tables
 from neuroprog.importers.edf import open_edf
 from neuroprog.importers.edf_header import FIXED_BYTES, is_edf
@@ -72,7 +71,6 @@ def main_file(path: Path) -> Path:
 
 
 def is_recording(path: Path) -> bool:
-    """Whether `path` belongs to a recording, judging by its suffix or by an EDF header."""
     return unpacked_suffix(main_file(path)) in RECORDING_SUFFIXES or is_edf(_head(path))
 
 
@@ -82,7 +80,6 @@ def unpacked_suffix(path: Path) -> str:
 
 
 def recordings_in(path: Path) -> tuple[list[Path], list[Path]]:
-    """Return the recordings that a file or a folder stands for, and the folder's other files."""
     if not is_folder(path) or path.suffix.lower() in FOLDER_SUFFIXES:
         return [path], []
     files = sorted(Finder(path).files_below(path, ()))
@@ -210,7 +207,6 @@ class _Listing:
 def _head(path: Path) -> bytes:
     """Return the first bytes of a file, as many as the fixed part of an EDF header has."""
     with as_file_error(path):
-        if not stat.S_ISREG(path.stat().st_mode):
-            raise FileError(path, "is not a file")
+        regular_file_status(path)
         with path.open("rb") as file:
             return file.read(FIXED_BYTES)

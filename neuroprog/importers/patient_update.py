@@ -92,7 +92,6 @@ def standard_name(name: str) -> str | None:
 
 
 def named_as_in_the_file(values: Mapping[str, object]) -> dict[str, object]:
-    """Return `values` under the names that a patient file uses, without any "Patient" entry."""
     named = {standard: value for name, value in values.items() if (standard := standard_name(name))}
     named.pop("Patient", None)
     return named | further_values({k: v for k, v in values.items() if not standard_name(k)})

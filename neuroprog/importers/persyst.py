@@ -29,7 +29,6 @@ Section = list[tuple[str, str]]
 
 
 def open_persyst(path: Path) -> Recording:
-    """Open the recording that a `.lay` file describes. A FileError says why it is unusable."""
     with as_file_error(path, "cannot be read as Persyst's format"):
         return _open(path, _sections(decode(read_bytes(path))))
 
@@ -85,7 +84,6 @@ def _open(path: Path, sections: dict[str, Section]) -> Recording:
 
 
 def _sections(text: str) -> dict[str, Section]:
-    """Return the `key=value` lines of each section, by its name in lower case."""
     parts = re.split(r"^\s*\[([^\]\n]*)\]\s*$", text, flags=re.MULTILINE)
     sections = {}
     for name, body in zip(parts[1::2], parts[2::2], strict=True):

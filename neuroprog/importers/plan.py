@@ -24,8 +24,6 @@ GIVE_START = "give the start with --start (in a sheet, as 'File start')"
 
 
 class GivenFile(NamedTuple):
-    """A file to import, with the start time that the user gave for it, if any."""
-
     path: Path
     start: datetime | None  # in place of the file's own
 

@@ -41,12 +41,10 @@ class BadSpan(NamedTuple):
 
 
 def means_bad(annotation: str) -> bool:
-    """Whether an annotation's text marks its span as bad, by MNE's convention."""
     return _begins_with(annotation, ("bad",))
 
 
 def means_break(annotation: str) -> bool:
-    """Whether an annotation's text marks where two parts of a recording were joined."""
     return _begins_with(annotation, ("boundary", "bad boundary", "edge boundary", "new segment"))
 
 
@@ -120,7 +118,6 @@ class Recording:
             start = end
 
     def caution(self, columns: Sequence[int], stretch: Stretch) -> str | None:
-        """Return why no verdict may rest on this stretch of these channels, if there is a cause."""
         causes = self.filter_doubt(columns), None if stretch.is_timed else UNTIMED
         return "; and ".join(filter(None, causes)) or None
 
@@ -133,7 +130,7 @@ class Recording:
         bands = [self.bands[column] for column in columns if column in self.bands]
         high_pass = max((band.high_pass or 0 for band in bands), default=0)
         low_pass = min((band.low_pass or math.inf for band in bands), default=math.inf)
-        filters = [f"a {high_pass:.3g} Hz high-pass"] * (high_pass > HIGHEST_HIGH_PASS_HZ)
+        filters = [f"a {high_pass:.3g} Hz high-pass"] if high_pass > HIGHEST_HIGH_PASS_HZ else []
         if low_pass < min(LOWEST_LOW_PASS_HZ, 0.4 * self.rate(columns)):
             filters.append(f"a {low_pass:.3g} Hz low-pass")
         if not filters:
@@ -144,16 +141,13 @@ class Recording:
         )
 
     def samples(self, columns: Sequence[int], stretch: Stretch) -> int:
-        """Return the number of samples in a stretch, at the rate of these channels."""
         return round(stretch.seconds * self.rate(columns))
 
     def all_blocks(self, columns: Sequence[int]) -> Iterator[Floats]:
-        """Yield these channels over the whole recording, as (columns, samples) in µV."""
         for stretch in self.stretches:
             yield from self.blocks(columns, stretch, 0, self.samples(columns, stretch))
 
     def ecg_columns(self) -> list[int]:
-        """Return the indices of the usable ECG channels, at most as many as I-CARE has."""
         usable = (at for at, name in enumerate(self.names) if is_ecg(name) and not self.flaws[at])
         return list(usable)[: ecg.MAX_CHANNELS]
 
@@ -177,7 +171,7 @@ class Recording:
                 dead = [montage.electrodes[montage.columns.index(column)] for column in flat]
                 cause = f"has no signal in {listed(dead)}, which is taken as dead"
                 hint = f"; if it is the reference, the names must say so, as in X-{dead[0]}"
-                causes.append(cause + hint * (len(dead) == 1))
+                causes.append(cause + hint if len(dead) == 1 else cause)
         return montage, causes
 
 
@@ -199,12 +193,10 @@ def companion(path: Path, suffix: str, named: str | None = None) -> Path | None:
 
 
 def untimed_breaks(count: int) -> str:
-    """Return the warning for a recording that does not say how long its pauses lasted."""
     return f"has {counted(count, 'break')} of unknown length; what follows may be placed too early"
 
 
 def rate_flaw(rate: float) -> str | None:
-    """Say why a sampling rate in Hz is out of range, or return None if it is usable."""
     if limits.MIN_RATE_HZ <= rate <= limits.MAX_RATE_HZ:
         return None
     return f"the rate is not between {limits.MIN_RATE_HZ} and {limits.MAX_RATE_HZ} Hz"

@@ -7,7 +7,6 @@ way round. So whatever a killed run leaves is recognised as ours, and as incompl
 """
 
 import hashlib
-import os
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -26,7 +25,7 @@ from neuroprog.data.voltage import GLIMPSES_AT
 from neuroprog.data.writer import record_name, staging_folder, write_record
 from neuroprog.importers.plan import Piece, PlacedFile
 from neuroprog.runtime.errors import FileError
-from neuroprog.runtime.files import fingerprint, write_text
+from neuroprog.runtime.files import fingerprint, names_if_folder, write_text
 from neuroprog.runtime.messages import Problem, listed, report, warn
 from neuroprog.runtime.ownership import ignore, is_ignored
 from neuroprog.runtime.terminal import progress
@@ -36,10 +35,10 @@ MARK_SAMPLES = 64  # hashed at each of a few places in a recording
 _AS_LETTERS = str.maketrans("0123456789", "ghijklmnop")  # a mark must not look like a date
 _SEGMENT = re.compile(r"_(\d+)_\d+_[a-z]+\.(hea|mat)$", re.IGNORECASE)
 
+_names = partial(names_if_folder, hidden=True)
+
 
 class Stored(NamedTuple):
-    """An EEG record that a patient's folder already holds."""
-
     path: Path  # of its header
     header: Header
     span: tuple[float, float] | None  # of its usable signal, in seconds from ROSC
@@ -54,8 +53,6 @@ class Stored(NamedTuple):
 
 
 class Change(NamedTuple):
-    """What an import must do to a patient's records."""
-
     new: dict[int, Piece]  # by the segment number that each gets
     removed: list[Path]  # the headers
 
@@ -171,14 +168,13 @@ def apply_change(
 
 
 def _stored_in(folder: Path) -> list[Stored]:
-    """Return the EEG records in a patient's folder whose headers can be read."""
     spans: dict[str, tuple[float, float]] = {}
     for hour in find_eeg(folder).hours if _names(folder) else ():
         for window in hour.windows:
             name = window.record.header_path.name
             spans[name] = spans.get(name, (window.start,))[0], window.end
     stored = []
-    for name in sorted(_names(folder)):
+    for name in _names(folder):
         if name.lower().endswith("_eeg.hea") and not name.startswith("."):
             with suppress(FileError):
                 header, is_whole = read_header(folder / name), False
@@ -198,7 +194,6 @@ def _clashing(stored: Iterable[Stored], pieces: Sequence[Piece], *, overwrite: b
 
 
 def _delete(header: Path) -> None:
-    """Delete an EEG record, with its ECG record."""
     named = []
     with suppress(FileError):
         named = [header.with_name(Path(each.file).name) for each in read_header(header).signals]
@@ -230,9 +225,8 @@ def copy_mark(file: PlacedFile) -> str:
 
     They hold 8 bits of a hash, which is far too little to find the date from.
     """
-    return fingerprint([str(start) for start in file.recording.starts[-1:]])[:2].translate(
-        _AS_LETTERS
-    )
+    starts = [str(start) for start in file.recording.starts[-1:]]
+    return fingerprint(starts)[:2].translate(_AS_LETTERS)
 
 
 def _write(folder: Path, pieces: dict[int, Piece], mains: int | None) -> list[Path]:
@@ -286,16 +280,7 @@ def _files_of(header: Path) -> list[Path]:
     return [header, ecg.with_suffix(".mat"), ecg, header.with_suffix(".mat")]
 
 
-def _names(folder: Path) -> list[str]:
-    """Return the names in a folder, or none if it does not exist."""
-    try:
-        return os.listdir(folder)
-    except FileNotFoundError:
-        return []
-
-
 def _last_segment(names: Iterable[str]) -> int:
-    """Return the highest segment number in the names of records' files, or 0."""
     return max((int(found[1]) for found in map(_SEGMENT.search, names) if found), default=0)
 
 

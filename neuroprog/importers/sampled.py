@@ -37,8 +37,6 @@ Pauses = Mapping[int, float]  # sample at which recording resumes -> seconds fro
 
 @dataclass(frozen=True, eq=False)
 class Sampled(Recording):
-    """A recording whose channels share one rate, with samples from the function `read`."""
-
     common_rate: float
     read: Callable[[list[int], int, int], Floats]  # columns, first, last -> (columns, samples) µV
     mains: float | None = None
@@ -103,7 +101,6 @@ def from_raw(raw: Any, path: Path, pauses: Pauses | None = None) -> Sampled:
 
 
 def channels_of(raw: Any) -> tuple[tuple[str, ...], tuple[str | None, ...]]:
-    """Return the channels' names of a `Raw` or of `Epochs`, and why each is unusable, or None."""
     pairs = list(zip(raw.ch_names, raw.get_channel_types(), strict=True))
     names = tuple(f"ECG {name}" if kind == "ecg" else name for name, kind in pairs)
     return names, tuple(_channel_flaw(raw, name, kind) for name, kind in pairs)
@@ -112,7 +109,6 @@ def channels_of(raw: Any) -> tuple[tuple[str, ...], tuple[str | None, ...]]:
 def from_array(
     array: object, rate: float | None, channels: Sequence[str] | None, path: Path
 ) -> Sampled:
-    """Wrap an array of (channels, samples) in µV as a recording that messages call `path`."""
     rate, names = checked_layout(rate, channels)
     signals = as_numbers(array)
     if signals.ndim != 2 or len(signals) != len(names) or not signals.size:
@@ -132,7 +128,6 @@ def from_array(
 
 
 def checked_layout(rate: object, channels: Sequence[str] | None) -> tuple[float, tuple[str, ...]]:
-    """Check the rate in Hz and the channel names that a user gave for an array, and return them."""
     if (
         not isinstance(rate, int | float | np.number)
         or channels is None
@@ -167,7 +162,6 @@ def as_numbers(array: object) -> Floats:
 
 
 def _channel_flaw(raw: Any, name: str, kind: str) -> str | None:
-    """Say why a `Raw`'s channel, of the MNE type `kind`, cannot be used, or return None."""
     if name in raw.info["bads"]:
         return "marked as bad"
     if kind not in _SURFACE_TYPES:
@@ -193,7 +187,6 @@ def _starts(raw: Any) -> tuple[datetime, ...]:
 
 
 def _bad_spans(raw: Any) -> tuple[BadSpan, ...]:
-    """Return the spans of a `Raw`'s annotations that begin with BAD, from its first sample on."""
     marks = raw.annotations
     starts = marks.onset - raw.first_time
     spans = zip(starts, marks.duration, marks.description, marks.ch_names, strict=True)

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 
+from neuroprog.data import limits
 from neuroprog.data.clinical import CLINICAL_FIELDS, parser_of
 from neuroprog.data.fields import is_missing
-from neuroprog.data.text import decode_as_typed, decoded, plain_typography, same_name
+from neuroprog.data.text import decode_as_typed, decoded, plain_typography, read_at_most, same_name
 from neuroprog.importers.formats import SEPARATORS, Finder
 from neuroprog.importers.plan import GivenFile
 from neuroprog.importers.sheet_columns import (
@@ -25,14 +26,7 @@ from neuroprog.importers.sheet_columns import (
     require_pseudonym,
 )
 from neuroprog.importers.sheet_values import judged_columns
-from neuroprog.importers.tables import (
-    UNCOMPUTED,
-    Cells,
-    is_workbook,
-    read_bytes,
-    read_csv,
-    read_workbook,
-)
+from neuroprog.importers.tables import UNCOMPUTED, Cells, is_workbook, read_csv, read_workbook
 from neuroprog.importers.times import Order, parse_moment, slashed_order, with_date
 from neuroprog.runtime.errors import FileError, NeuroprogError
 from neuroprog.runtime.files import as_file_error
@@ -47,8 +41,6 @@ _OF_THE_FILES = ("Patient", ROSC_TIME, ROSC_DATE, FILES, FILE_START)  # the othe
 
 @dataclass(frozen=True)
 class SheetRow:
-    """One patient's entry in a study sheet, parsed, or with the cause for which it is refused."""
-
     number: int  # as a spreadsheet shows it
     patient_id: str
     rosc: datetime | None = None  # None only without files
@@ -117,8 +109,12 @@ def read_sheet(path: Path, predictors: Sequence[str], encoding: str | None) -> l
 
 
 def _read_table(path: Path, encoding: str | None) -> Cells:
-    content = read_bytes(path)
     with as_file_error(path):
+        content = read_at_most(path, limits.MAX_SHEET_BYTES)
+        if content.startswith(b"\xd0\xcf\x11\xe0"):
+            raise ValueError(
+                "is an old .xls, or has a password; save it as a plain .xlsx or as CSV"
+            )
         if is_workbook(content):
             return read_workbook(path, content)
         try:
@@ -239,7 +235,6 @@ def _joined(path: Path, visits: list[SheetRow]) -> SheetRow:
 
 
 def _refuse_shared_files(rows: list[SheetRow]) -> list[SheetRow]:
-    """Return the rows, refusing each that has a file which another patient has too."""
     owners: dict[Path, dict[int, str]] = {}
     for row in rows:
         for given in row.files:

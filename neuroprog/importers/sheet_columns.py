@@ -86,7 +86,6 @@ def find_columns(path: Path, header: list[str], predictors: Sequence[str]) -> di
 
 
 def missing_columns(cells: list[str]) -> list[str]:
-    """Return the required columns that a row does not name. A header row lacks none."""
     named = {_meaning(cell) for cell in cells if len(cell) < 80}
     return [name for name in REQUIRED if name not in named]
 
@@ -110,7 +109,6 @@ def holds_names(column: str) -> bool:
 
 
 def require_harmless_column(column: str) -> None:
-    """Raise a NeuroprogError if a heading suggests names, dates or other identifiers."""
     if holds_names(column) or _IDENTIFYING_COLUMN.search(column) or _DATE.search(column):
         raise NeuroprogError(
             f"the column {quoted(column)} seems to hold names, dates or other identifiers, "

@@ -103,7 +103,6 @@ def _numbers(cells: Column) -> dict[int, float]:
 
 
 def _decimal_marks(texts: list[str]) -> set[str]:
-    """Return the decimal marks that the sheet's unambiguous fractions use."""
     found = (_FRACTION.fullmatch(text) for text in texts if not _MAYBE_THOUSANDS.fullmatch(text))
     return {fraction[1] for fraction in found if fraction}
 
@@ -185,7 +184,6 @@ def _unreadable(name: str, cells: Column) -> Iterator[tuple[str, Column]]:
 
 
 def _contradictions(columns: dict[str, Column]) -> list[int]:
-    """Return the rows whose Outcome and CPC can both be read, and disagree."""
     cpcs, rows = _numbers(columns.get("CPC", {})), []
     for row, text in columns.get("Outcome", {}).items():
         with suppress(ValueError):

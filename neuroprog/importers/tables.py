@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import stat
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -26,31 +25,12 @@ Numbered = tuple[int, list[str]]  # a row, with the number that a spreadsheet sh
 
 
 class Cells(NamedTuple):
-    """A sheet's header row and the numbered rows below it, all as text."""
-
     header: list[str]
     rows: list[Numbered]  # none is blank
     delimited: bool = False  # True for CSV, where a stray comma can shift a row's cells
 
 
-def read_bytes(path: Path) -> bytes:
-    """Return a sheet's bytes. A FileError refuses one that is too large, encrypted or .xls."""
-    with as_file_error(path):
-        status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise ValueError("is not a file")
-        if status.st_size > limits.MAX_SHEET_BYTES:
-            raise ValueError(f"is larger than the limit of {limits.MAX_SHEET_BYTES:,} bytes")
-        content = path.read_bytes()
-        if content.startswith(b"\xd0\xcf\x11\xe0"):
-            raise ValueError(
-                "is an old .xls, or has a password; save it as a plain .xlsx or as CSV"
-            )
-        return content
-
-
 def is_workbook(content: bytes) -> bool:
-    """Whether the bytes begin like a zip archive, as those of an .xlsx workbook do."""
     return content.startswith(b"PK\x03\x04")
 
 
@@ -110,7 +90,6 @@ def read_workbook(path: Path, content: bytes) -> Cells:
 
 
 def _fewest_missing(rows: Iterable[Numbered]) -> int:
-    """Return how many required columns are lacking in the row that comes closest to a header."""
     return min((len(missing_columns(cells)) for _, cells in rows), default=len(REQUIRED))
 
 
@@ -135,7 +114,6 @@ def _csv_rows(text: str, delimiter: str) -> Iterator[Numbered]:
 
 
 def _within_the_limit(cells: list[str]) -> list[str]:
-    """Drop a row's empty cells past the limit on columns; a filled one raises a ValueError."""
     if any(cells[limits.MAX_SHEET_COLUMNS :]):
         raise ValueError(f"has more columns than the limit of {limits.MAX_SHEET_COLUMNS:,}")
     return cells[: limits.MAX_SHEET_COLUMNS]

@@ -14,11 +14,9 @@ Order = Literal["day first", "month first"]
 Elapsed = float | str | timedelta | datetime
 
 # How each month's name begins in English, German, French, Spanish, Italian and Dutch.
-_MONTHS = (
-    *("jan|ene|gen", "feb|fev", "mar|mrz|mrt|maa|mae", "apr|avr|abr", "may|mai|mag|mei"),
-    *("jun|juin|giu", "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott"),
-    *("nov", "dec|dez|dic"),
-)
+_MONTHS = ["jan|ene|gen", "feb|fev", "mar|mrz|mrt|maa|mae", "apr|avr|abr", "may|mai|mag|mei"]
+_MONTHS += ["jun|juin|giu", "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott"]
+_MONTHS += ["nov", "dec|dez|dic"]
 _TIME_OF_DAY = re.compile(
     r"(?P<hour>\d{1,2})[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,]\d+)?)?"
     r"\s*(?:(?P<half>[ap])\.?\s?m\.?|h|uhr|hrs)?\s*(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
@@ -100,10 +98,9 @@ def parse_elapsed(time: Elapsed, origin: datetime | None) -> float:
         if bool(moment.tzinfo) != bool(origin.tzinfo):
             raise NeuroprogError("give a time zone with both --at and --rosc, or with neither")
         return seconds_between(origin, moment)
-    raise NeuroprogError(
-        f"--at {quoted(str(time))} is not a time such as 30:15:20, 12.5h, 20min or 90s"
-        + "; a date needs a FILE and --rosc" * bool(_YEAR_FIRST.match(text))
-    )
+    hint = "; a date needs a FILE and --rosc" if _YEAR_FIRST.match(text) else ""
+    forms = "30:15:20, 12.5h, 20min or 90s"
+    raise NeuroprogError(f"--at {quoted(str(time))} is not a time such as {forms}{hint}")
 
 
 def parse_moment(text: str, order: Order | None) -> datetime:
@@ -158,7 +155,6 @@ def with_date(date: str, time: str) -> str:
 
 
 def month_named(word: str) -> int | None:
-    """Return the number, 1 to 12, of the month that a word names or abbreviates, or None."""
     plain = unicodedata.normalize("NFKD", word).encode("ascii", "ignore").decode().lower()
     return next((number for number, start in enumerate(_MONTHS, 1) if re.match(start, plain)), None)
 
@@ -175,7 +171,6 @@ def _with_separators(text: str) -> str:
 
 
 def _zone(text: str) -> tzinfo | None:
-    """Return the time zone that "z", "utc", "+01" or "+01:00" stands for."""
     digits = text.replace(":", "").ljust(5, "0") if text[0] in "+-" else "+0000"
     return datetime.strptime(digits, "%z").tzinfo
 

@@ -126,13 +126,11 @@ def _as_mne_expects(path: Path) -> Iterator[Path]:
 
 
 def _named(header: Path, key: str) -> str | None:
-    """Return the value of a key in a BrainVision header, or None."""
     found = re.search(rf"(?mi)^{key}\s*=\s*?(.+?)\s*$", _text(header))
     return found[1].replace("$b", header.stem) if found else None
 
 
 def _brainvision_file(header: Path, key: str) -> Path | None:
-    """Return a BrainVision header's "DataFile" or "MarkerFile", or None if it is not there."""
     named = _named(header, key)
     suffixes = filter(None, (PureWindowsPath(named or "").suffix, BRAINVISION_FILES[key]))
     return next(filter(None, (companion(header, suffix, named) for suffix in suffixes)), None)
@@ -161,7 +159,6 @@ def _with_distinct_names(header: str) -> str:
 
 
 def _with_references(header: Path, names: tuple[str, ...]) -> tuple[str, ...]:
-    """Return the channels' names with the references that a BrainVision header gives them."""
     references = {at: reference for at, (_, reference) in _channel_rows(_text(header)).items()}
     return tuple(with_reference(name, references.get(at, "")) for at, name in enumerate(names, 1))
 

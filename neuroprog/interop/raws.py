@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from neuroprog.data.cohort import UNKNOWN_HOSPITAL, Patient
 from neuroprog.data.eeg import Eeg, one_problem_a_file, without_overlaps
 from neuroprog.data.hours import HOUR_S, Window, cut_into_hours
 from neuroprog.data.montage import Montage
-from neuroprog.data.source import pick_rows
+from neuroprog.data.record import Source, pick_rows
 from neuroprog.importers.patient_update import checked_fields, named_as_in_the_file
 from neuroprog.importers.recording import Stretch
 from neuroprog.importers.sampled import Sampled, from_raw, is_raw
@@ -26,37 +26,16 @@ PATIENT_ID = "in memory"
 
 
 @dataclass(frozen=True, eq=False)
-class MemorySource:
-    """One stretch of a recording in memory, as a `Source` that windows can read from.
+class MemorySource(Source):
+    """One stretch of a recording in memory, whose columns are the montage's electrodes.
 
-    Its columns are the montage's electrodes. Its identity is a random token, because the caller may
-    change the samples between calls.
+    Its identity is a random token, because the caller may change the samples between calls.
     """
 
     recording: Sampled
     montage: Montage
     stretch: Stretch
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
-
-    @property
-    def header_path(self) -> Path:
-        return self.recording.path
-
-    @property
-    def signal_path(self) -> Path:
-        return self.recording.path
-
-    @property
-    def rate(self) -> float:
-        return self.recording.common_rate
-
-    @property
-    def mains(self) -> float | None:
-        return self.recording.mains
-
-    @property
-    def caution(self) -> str | None:
-        return self.recording.caution(self.montage.columns, self.stretch)
 
     def identity(self) -> tuple[object, ...]:
         return (self.token,)
@@ -68,12 +47,9 @@ class MemorySource:
         parts = [pick_rows(self.montage.derive(block, self.rate), columns) for block in blocks]
         return np.hstack([np.empty((len(columns), 0), np.float32), *parts])
 
-    def ecg(self) -> tuple["MemorySource", int] | None:
-        """Return a source of the same stretch's ECG and its number of channels, or None."""
+    def inner_ecg(self) -> tuple[Source, int] | None:
         columns = tuple(self.recording.ecg_columns())
-        source = MemorySource(
-            self.recording, Montage((), columns, None, ()), self.stretch, self.token
-        )
+        source = replace(self, montage=Montage((), columns, None, ()))
         return (source, len(columns)) if columns else None
 
 
@@ -118,9 +94,12 @@ def windows_of(recording: Sampled, start: float) -> tuple[list[Window], list[Pro
     """
     montage, causes = recording.montage()
     columns = {name: column for column, name in enumerate(montage.electrodes)}
-    windows = []
+    path, rate, windows = recording.path, recording.common_rate, []
     for stretch in recording.stretches:
-        source = MemorySource(recording, montage, stretch)
+        caution = recording.caution(montage.columns, stretch)
+        source = MemorySource(
+            path, path, rate, recording.mains, caution, recording, montage, stretch
+        )
         windows.append(Window(source, columns, start + stretch.onset, 0, len(stretch.records)))
     return windows, [Problem(recording.path, "; ".join(causes))] if causes else []
 

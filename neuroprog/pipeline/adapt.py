@@ -41,8 +41,6 @@ FREE_IN_FINE_TUNING = ("training", "validation", "limit_hours", *FREE_IN_CALIBRA
 
 @dataclass(frozen=True)
 class StartingModel:
-    """The trained model that is to be adapted."""
-
     model: Model
     name: str  # of its folder
     weights: str
@@ -80,7 +78,6 @@ def adapt(
     encoded: Sequence[EncodedCohort],
     run: Run,
 ) -> Model:
-    """Return the source model adapted to the patients, with its scores before and after."""
     cohort, old = Cohort.of(list(patients), encoded), replace(source.model, recipe=recipe)
     if len(set(cohort.poor)) == 1:
         warn("all local patients have the same outcome, so the calibration stays as it was")

@@ -38,7 +38,6 @@ class Answers:
 
     @classmethod
     def joined(cls, parts: list["Answers"]) -> "Answers":
-        """Return the answers of several groups of patients as one."""
         return cls(
             np.concatenate([each.poor for each in parts]),
             np.concatenate([each.probability for each in parts]),
@@ -47,11 +46,9 @@ class Answers:
         )
 
     def tally(self) -> dict[str, int]:
-        """Return how many patients have each verdict at the last horizon."""
         return {verdict: int((self.verdicts[:, -1] == verdict).sum()) for verdict in VERDICTS}
 
     def scores(self) -> tuple[Scores, ...]:
-        """Return the scores at each horizon, or none without patients."""
         return tuple(map(self._scores, range(len(HORIZONS)))) if len(self.poor) else ()
 
     def _scores(self, column: int) -> Scores:

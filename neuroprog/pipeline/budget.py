@@ -62,7 +62,6 @@ def resumable_run(recipe: Recipe, folder: Path, watcher: Watcher | None = None) 
 
 
 def _seconds_used(path: Path) -> float:
-    """Return the seconds noted in a clock file, or 0 if it is missing or damaged."""
     with suppress(FileError, KeyError, TypeError):
         return max(0.0, read_with(path, lambda: float(json.loads(read_bytes(path))["seconds"])))
     return 0

@@ -42,15 +42,11 @@ SEED_STEP = 1_000_003  # from fold to fold; large, so that neighbouring seeds sh
 
 
 class Start(NamedTuple):
-    """The trained member that is to be fine-tuned."""
-
     member: Member
     weights: str  # a name that changes with its weights
 
 
 class _Result(NamedTuple):
-    """All that the fitting of one fold gives."""
-
     scores: ByPatient | None  # None if the backbone failed on most of its patients
     curve: Curve
     feature_names: Sequence[str]
@@ -68,8 +64,6 @@ _CODEC = Codec[_Result](
 
 @dataclass(frozen=True, eq=False)
 class _Fold:
-    """An untrained backbone, with the patients whom it learns from and those whom it scores."""
-
     backbone: AnyBackbone
     groups: list[list[Course]]  # to train on, to validate with, and to score
     run: Run  # its deadline is set when the fold's turn comes

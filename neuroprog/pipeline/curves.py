@@ -11,15 +11,10 @@ from neuroprog.runtime.faults import attempt
 from neuroprog.runtime.files import as_file_error, exists, write_csv, write_with
 from neuroprog.runtime.messages import Problem, report
 from neuroprog.runtime.ownership import refuse_foreign, table_of
-from neuroprog.training.run import Curve
+from neuroprog.training.run import CURVE_LINES, Curve
 
 TABLE, PICTURE = "learning-curves.csv", "learning-curves.png"
-COLUMNS = ("step", "training_loss", "validation_loss", "validation_auroc", "epoch")
-LINES = {
-    "training_loss": "training loss",
-    "validation_loss": "validation log loss",
-    "validation_auroc": "validation AUROC",
-}
+COLUMNS = ("step", *CURVE_LINES, "epoch")
 MAX_COLUMNS = 3
 DRAWING_SHARE = 0.02  # of the time of training, at most
 
@@ -83,7 +78,6 @@ class CurveLog:
 
 
 def _draw(curves: Mapping[str, Curve], path: Path) -> None:
-    """Save a PNG with one panel for each network."""
     from neuroprog.runtime.drawing import new_figure, pen  # matplotlib is slow to import
 
     columns = min(len(curves), MAX_COLUMNS)
@@ -91,7 +85,7 @@ def _draw(curves: Mapping[str, Curve], path: Path) -> None:
     with new_figure(4.5 * columns, 3.2 * rows) as figure:
         for position, (name, points) in enumerate(curves.items(), start=1):
             axes = figure.add_subplot(rows, columns, position)
-            for index, (key, label) in enumerate(LINES.items()):
+            for index, (key, label) in enumerate(CURVE_LINES.items()):
                 if known := [(point["step"], point[key]) for point in points if key in point]:
                     colour, dashes = pen(index)
                     steps, values = zip(*known, strict=True)

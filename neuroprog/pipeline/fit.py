@@ -57,7 +57,6 @@ def learn(
 
 
 def _fit_fallback(recipe: Recipe, cohort: Cohort, seed: int) -> FittedFallback:
-    """Fit the fallback to all patients, and calibrate it on its out-of-fold predictions."""
     patients = cohort.patients
 
     def fitted(train: Sequence[Patient]) -> Fallback:
@@ -85,7 +84,6 @@ def _fit_fallback(recipe: Recipe, cohort: Cohort, seed: int) -> FittedFallback:
 def _fit_members(
     recipe: Recipe, cohort: Cohort, run: Run
 ) -> tuple[list[Member], list[MemberScores]]:
-    """Return the calibrated members that could learn, and each one's held-out scores."""
     costs, splits = [each.cost for each in recipe.backbones()], cohort.splits(recipe)
     members, by_member = [], []
     for place, (part, encoded) in enumerate(zip(recipe.eeg_recipes, cohort.encoded, strict=True)):

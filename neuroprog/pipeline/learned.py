@@ -48,7 +48,6 @@ class Cohort:
 
     @classmethod
     def of(cls, patients: list[Patient], encoded: Sequence[EncodedCohort]) -> "Cohort":
-        """Return the cohort, with each patient's outcome and the horizons that have usable EEG."""
         poor = np.array([patient.poor for patient in patients], bool)
         has_eeg = [
             [
@@ -82,7 +81,6 @@ class Cohort:
         return np.array([patient.id in ids for patient in self.patients])
 
     def totals(self) -> Table:
-        """Return the counts of patients and EEG hours that the manifest records."""
         courses = (each[patient.id].course for each in self.encoded for patient in self.patients)
         hours = {(course.patient, hour.source.index) for course in courses for hour in course.hours}
         return {
@@ -96,8 +94,6 @@ class Cohort:
 
 
 class FittedFallback(NamedTuple):
-    """The fallback, and its calibrated log odds for the training patients."""
-
     fallback: Fallback
     calibration: Calibration
     out_of_fold: Floats
@@ -131,7 +127,6 @@ class Learned:
         return blend_inputs(self.members, scores, self.clinical.out_of_fold, with_fallback)
 
     def model(self, recipe: Recipe) -> Model:
-        """Return the model with the limits that the recipe's `decision` and `verdict` ask for."""
         good, clinical = ~self.cohort.poor, self.clinical
         thresholds = fit_thresholds(
             recipe.common.decision,

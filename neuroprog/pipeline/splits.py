@@ -38,7 +38,6 @@ def committee_splits(
 
 
 def hospital_folds(patients: list[Patient]) -> list[Split]:
-    """Return a split for each hospital that holds it out, in the order of their names."""
     named = list(zip(hospital_names(patients), patients, strict=True))
     return [
         _split(patients, [patient for its_hospital, patient in named if its_hospital == hospital])

@@ -92,7 +92,6 @@ def _without_nan(scores: Floats) -> Floats:
 
 
 def _warn_if_few(count: int, rate: float, whom: str) -> None:
-    """Warn if `count` held-out Good patients are too few to promise the false positive rate."""
     if count < enough_for(rate):
         instead = "their highest score is used" if count else "none of those is called Poor"
         warn(

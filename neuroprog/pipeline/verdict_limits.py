@@ -111,14 +111,12 @@ def least_auroc(scores: Floats, poor: Mask) -> float:
 
 
 def _highest_of_good(held_out: HeldOut) -> Floats:
-    """Return each Good patient's highest probability from EEG, and NaN for the other patients."""
     # The fallback never says poor, so its probabilities cannot be a false poor.
     of_good = np.where(held_out.from_eeg & ~held_out.poor[:, None], held_out.probability, np.nan)
     return np.asarray(np.fmax(np.fmax.reduce(of_good, axis=1), held_out.highest_hourly))
 
 
 def _lowest_of_poor(held_out: HeldOut) -> Floats:
-    """Return each Poor patient's lowest probability at any horizon, and NaN for a Good patient."""
     return np.where(held_out.poor, np.fmin.reduce(held_out.probability, axis=1), np.nan)
 
 
@@ -160,7 +158,6 @@ def _count(worst: Floats) -> int:
 def _warn_of_few(
     verdict: str, rate: float, settings: VerdictSettings, worst: Floats, whom: str
 ) -> None:
-    """Warn that a verdict will never be given, because too few patients were held out."""
     surely = f" with {100 * settings.confidence:g} % confidence" if settings.confidence else ""
     warn(
         f"the verdict will never be {verdict}: limiting false {verdict} to {100 * rate:g} %"

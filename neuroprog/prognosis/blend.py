@@ -32,7 +32,6 @@ class Blend(Settings):
         return np.asarray(weights / np.where(total > 0, total, np.nan))
 
     def mean(self, log_odds: Floats) -> Floats:
-        """Return the weighted mean of (..., members) log odds, leaving out those that are NaN."""
         return np.asarray((self.shares(log_odds) * np.nan_to_num(log_odds)).sum(axis=-1))
 
     def __call__(self, log_odds: Floats) -> Floats:

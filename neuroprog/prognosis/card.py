@@ -35,7 +35,6 @@ also holds digests by which the training patients can be recognised."""
 
 
 def write_card(model: Model, folder: Path, version: str, weights: str) -> None:
-    """Write the model's card into its folder, unless there is a `README.md` already."""
     if not exists(folder / CARD):
         write_text(folder / CARD, "\n\n".join(_paragraphs(model, version, weights)) + "\n")
 

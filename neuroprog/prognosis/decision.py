@@ -54,7 +54,6 @@ def labels_poor(probability: float, threshold: float | None, votes: Sequence[boo
 
 
 def has_majority(votes: Sequence[bool]) -> bool:
-    """Whether more than half of the votes are True. A tie is no majority."""
     return 2 * sum(votes) > len(votes)
 
 

@@ -1,6 +1,6 @@
 """The doubts about a patient and their EEG. A doubt is a reason to give no verdict.
 
-lost_records.py has those about lost files, and latest_eeg.py one that takes further measuring.
+latest_eeg.py has one more, which takes further measuring.
 """
 
 from collections.abc import Iterable, Sequence
@@ -10,10 +10,12 @@ import numpy as np
 
 from neuroprog.cleaning.screening import Screening, total
 from neuroprog.data.cohort import Patient
+from neuroprog.data.eeg import hour_in_name
 from neuroprog.data.hours import HOUR_S
+from neuroprog.data.text import same_name
 from neuroprog.encoding.evidence import Evidence
 from neuroprog.prognosis.member import Member
-from neuroprog.runtime.messages import listed
+from neuroprog.runtime.messages import Problem, listed
 
 ADULT_YEARS = 18
 # Most EEG is flat soon after an arrest. No pattern was shown to be reliable before this hour
@@ -23,6 +25,7 @@ USUAL_QUANTILES = (0.01, 0.99)  # of the training hours' voltages; a few have a 
 FAR_TIMES = 3  # beyond those
 FAR_SHARE = 0.2  # of the accepted signal; one of several recorders is enough to mislead
 SIMULATED_ONLY = "the model has been tried only on simulated patients, and this one is real"
+LOST_BY_MACHINE = "a fault of the machine kept files from being read; predict again"
 
 Voltages = tuple[float, float]  # the lowest and the highest, as µV RMS
 
@@ -33,6 +36,11 @@ class Doubts(NamedTuple):
     about_signal: list[str]  # those of `about_any` which say that most of the signal is no EEG
 
 
+class LostRecords(NamedTuple):
+    warnings: list[str]  # one for each file
+    doubts: list[str]  # why the loss rules out a verdict; empty if it does not
+
+
 def doubts_at(
     horizon: int,
     patient: Patient,
@@ -40,7 +48,6 @@ def doubts_at(
     evidence: Sequence[Evidence],
     usual: Voltages | None,
 ) -> Doubts:
-    """Return the doubts about a patient, and about what each member read before the horizon."""
     doubts, age = Doubts([], [], []), patient.clinical.age
     if age is not None and age < ADULT_YEARS:
         doubts.about_any.append(f"the patient is under {ADULT_YEARS}, and the model is for adults")
@@ -64,8 +71,66 @@ def doubts_at(
     return doubts
 
 
+def lost_records_before(
+    horizon: int, patient: Patient, evidence: Sequence[Evidence]
+) -> LostRecords:
+    """Report which of a patient's files before the horizon were lost, and if that bars a verdict.
+
+    A verdict can rest on the other records if some are damaged. It is ruled out if most are, if the
+    patient file is unreadable, or if a fault of the machine lost any file, since another run may
+    then give another answer. `evidence` has one entry for each member; without any, the EEG files
+    do not count.
+    """
+    not_encoded = [
+        problem
+        for member_evidence in evidence
+        for index, problems in member_evidence.failures.items()
+        if index < horizon
+        for problem in problems
+    ]
+    eeg_problems = [
+        each for each in patient.eeg.problems if (hour_in_name(each.path) or 0) < horizon
+    ]
+    found = [*patient.file_problems, *(eeg_problems if evidence else []), *not_encoded]
+    problems = [problem for problem in dict.fromkeys(found) if problem.is_loss]
+    if not problems:
+        return LostRecords([], [])
+
+    doubts = []
+    if any(problem.by_machine for problem in problems):
+        doubts.append(LOST_BY_MACHINE)
+    elif not patient.readable:
+        doubts.append("the patient file cannot be read")
+    elif evidence and _most_records_lost(horizon, patient, eeg_problems, not_encoded):
+        doubts.append("most of the EEG records are damaged")
+    return LostRecords([f"{each.path.name}: {each.cause}" for each in problems], doubts)
+
+
+def _most_records_lost(
+    horizon: int, patient: Patient, eeg_problems: list[Problem], not_encoded: list[Problem]
+) -> bool:
+    """Whether more than half of the EEG records before the horizon are lost.
+
+    `eeg_problems` were found when the records were opened, and `not_encoded` when they were read.
+    """
+
+    def records(hours_before: float) -> dict[str, str]:
+        """Map the name of each opened record's header and signal file to the record's name."""
+        hours = (hour for hour in patient.eeg.hours if hour.index < hours_before)
+        return {
+            same_name(path.stem): same_name(window.record.signal_path.stem)
+            for hour in hours
+            for window in hour.windows
+            for path in (window.record.header_path, window.record.signal_path)
+        }
+
+    opened = records(float("inf"))
+    lost = {same_name(problem.path.stem) for problem in eeg_problems} - opened.keys()
+    lost |= {same_name(problem.path.stem) for problem in not_encoded}
+    return len(lost) > len(set(records(horizon).values()) - lost)
+
+
 def usual_voltages(evidence: Iterable[Evidence]) -> Voltages | None:
-    """Return the range of nearly all these hours' voltages, or None if none is known."""
     screenings = (screening for each in evidence for screening in each.screenings.values())
     if not (known := [each.voltage for each in screenings if each.voltage]):
         return None

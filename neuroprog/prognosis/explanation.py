@@ -42,7 +42,6 @@ class Explanation:
 
 
 def explain(model: ModelParts, patient: Patient, horizon: int, cache: Path | None) -> Explanation:
-    """Return the explanation of the model's prognosis from the EEG before `horizon` hours."""
     import pandas as pd  # slow to import, and only needed here
 
     whole = [each.course for each in evidence_for(model, patient, horizon, cache)]

@@ -76,12 +76,10 @@ class Fallback:
         return cls(trees, imputed, names, predictors)
 
     def log_odds(self, patients: Sequence[Patient]) -> Floats:
-        """Return each patient's log odds of Poor, before calibration."""
         x = np.array([self._row(patient.clinical) for patient in patients])
         return self.trees.log_odds(_impute(x, self.imputed, self.feature_names))
 
     def predict(self, clinical: Clinical) -> Estimate:
-        """Return one patient's estimate, before calibration, with its main reasons."""
         row = self._row(clinical)
         x = _impute(row[None], self.imputed, self.feature_names)
         computed = CLINICAL_FEATURES + further_features(self.predictors)
@@ -146,7 +144,6 @@ def require_predictors(
 
 
 def missing_predictors(names: Sequence[str], clinical: Clinical) -> list[str]:
-    """Return a warning for each of the named predictors that the patient has no number for."""
     return [
         f"{clinical.predictor_flaw(name) or f'there is no value for {name}'}; taken as missing"
         for name in names
@@ -167,5 +164,4 @@ def _typical(values: Floats, unit: str) -> float:
 
 
 def _impute(x: Floats, imputed: dict[str, float], names: Sequence[str]) -> Floats:
-    """Return (patients, features) with the NaNs filled in for each feature in `imputed`."""
     return np.where(np.isnan(x), [imputed.get(name, np.nan) for name in names], x)

@@ -17,10 +17,9 @@ from neuroprog.prognosis.blend import Blend
 from neuroprog.prognosis.calibration import Calibration
 from neuroprog.prognosis.cpc import agreeing_distribution, summarise_cpc
 from neuroprog.prognosis.decision import Thresholds, labels_poor
-from neuroprog.prognosis.doubts import SIMULATED_ONLY, doubts_at
+from neuroprog.prognosis.doubts import SIMULATED_ONLY, doubts_at, lost_records_before
 from neuroprog.prognosis.fallback import Fallback, missing_predictors
 from neuroprog.prognosis.latest_eeg import LatestEeg
-from neuroprog.prognosis.lost_records import lost_records_before
 from neuroprog.prognosis.member import Member
 from neuroprog.prognosis.provenance import Provenance
 from neuroprog.prognosis.verdict import EVEN_ODDS, Basis, Look, Verdict, VerdictRule
@@ -95,8 +94,6 @@ class Judgement(NamedTuple):
 
 @dataclass(frozen=True)
 class ModelParts:
-    """All that a `Model` is made of."""
-
     recipe: Recipe
     fallback: Fallback
     fallback_calibration: Calibration
@@ -109,20 +106,17 @@ class ModelParts:
 
     @property
     def knows_only_simulation(self) -> bool:
-        """Whether all or nearly all the patients who set its limits were simulated."""
         cohort = [self.training_data, *(each.cohort for each in self.provenance.adaptations)][-1]
         return bool(cohort.get("simulated", 0) > NEARLY_ALL * cohort.get("patients", 0))
 
 
 def report_problems(model: ModelParts, patient: Patient) -> None:
-    """Warn of the problems in those of a patient's files that the model reads."""
     report(patient.problems if model.members else patient.file_problems)
 
 
 def evidence_for(
     model: ModelParts, patient: Patient, horizon: int, cache: Path | None = None
 ) -> list[Evidence]:
-    """Return each member's evidence from the EEG before the horizon."""
     backbones = [member.backbone for member in model.members]
     return encode_patient(backbones, patient, horizon, cache or shared_cache())
 

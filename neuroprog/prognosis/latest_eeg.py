@@ -12,7 +12,7 @@ from neuroprog.cleaning.screening import MIN_ACCEPTED_S
 from neuroprog.data.cohort import Patient
 from neuroprog.data.hours import HOUR_S, MIN_SIGNAL_S, Hour, Window
 from neuroprog.encoding.hours import skipping_failed_records
-from neuroprog.prognosis.lost_records import LOST_BY_MACHINE
+from neuroprog.prognosis.doubts import LOST_BY_MACHINE
 from neuroprog.qeeg.hour import analyse_hour, by_name
 from neuroprog.qeeg.reading import GAIN, MOST, looks_favourable
 from neuroprog.runtime.messages import Problem

@@ -50,7 +50,6 @@ class Member:
         return [by_length.get(len(cut.hours)) for cut in cuts], failures
 
     def predict_subsets(self, subsets: Sequence[Course]) -> tuple[list[Estimate | None], list[str]]:
-        """Return the estimate for each of several subsets of a patient's hours, and failures."""
 
         def each_alone(backbone: AnyBackbone, own: list[Course]) -> list[Estimate | None]:
             if is_neural(backbone):
@@ -86,12 +85,10 @@ class Member:
         return max((hour.source.index + 1 for hour in used), default=np.nan)
 
     def hours_used(self, cut: Course) -> list[EncodedHour]:
-        """Return the hours on which the estimate of any backbone rests."""
         speakers = self._speakers if cut.hours else ()
         used = {hour.source.index for backbone in speakers for hour in backbone.hours_used(cut)}
         return [hour for hour in cut.hours if hour.source.index in used]
 
 
 def fold_name(member: str, index: int, folds: int) -> str:
-    """Return what messages and learning curves call one backbone of a committee."""
     return f"{member}, fold {index + 1} of {folds}" if folds > 1 else member

@@ -205,6 +205,5 @@ class Model(ModelParts):
 
 
 def check_horizon(horizon: int) -> None:
-    """Raise an error unless the horizon is a whole number of hours, 0 or more."""
     if not isinstance(horizon, Integral) or horizon < 0:
         raise NeuroprogError(f"hours must be a whole number, 0 or more, not {horizon!r}")

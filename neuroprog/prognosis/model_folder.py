@@ -41,7 +41,7 @@ from neuroprog.runtime.files import (
     fingerprint,
     is_file,
     is_folder,
-    names_in,
+    names_if_folder,
     read_bytes,
     read_folder,
     read_with,
@@ -64,8 +64,6 @@ RETRAIN = "Copy the model folder again, or train again"
 
 @dataclass(frozen=True)
 class ManifestEntry(Settings):
-    """The manifest's entry for the fallback or a member: its inputs and its calibration."""
-
     feature_names: tuple[str, ...]
     calibration: Calibration
 
@@ -106,7 +104,6 @@ class Manifest(Settings):
 
 
 def save_model(model: Model, folder: Path) -> None:
-    """Save a model and its card in `folder`, and keep any other that was there."""
     savers = {FALLBACK: model.fallback.save} | {
         _subfolder(member.place, seat): backbone.save
         for member in model.members
@@ -165,7 +162,7 @@ def _keep_earlier(folder: Path) -> None:
 
 
 def _weights_in(folder: Path) -> list[str]:
-    names = names_in(folder) if is_folder(folder) else []
+    names = names_if_folder(folder)
     return [name for name in names if re.match(WEIGHTS_PATTERN, name) and is_folder(folder / name)]
 
 
@@ -239,7 +236,6 @@ def refuse_foreign_manifest(folder: Path) -> None:
 
 
 def _why_no_manifest(folder: Path) -> str:
-    """Return the cause for the message that `folder` holds no model."""
     if not is_folder(folder):
         return "is not a folder" if exists(folder) else "no such model folder"
     if exists(folder / UNFINISHED) or exists(folder / "cache") or _weights_in(folder):

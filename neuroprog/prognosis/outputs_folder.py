@@ -1,8 +1,8 @@
 """A folder of output files, and its journal of which model and data made each.
 
 The Challenge's output files have room for nothing but the answer. So the hidden journal beside them
-gets a line for each file that is written. With it, scoring notices a mixture,
-another cohort, or patients whom the model has seen.
+gets a line for each file that is written. With it, scoring notices a mixture, another cohort, or
+patients whom the model has seen.
 """
 
 import json
@@ -23,7 +23,7 @@ from neuroprog.runtime.files import (
     is_file,
     is_folder,
     locked,
-    names_in,
+    names_if_folder,
     read_bytes,
     write_text,
 )
@@ -34,15 +34,12 @@ JOURNAL = ".origins.jsonl"
 
 
 class Origin(NamedTuple):
-    """What made an output file."""
-
     model: str  # a fingerprint of the model's manifest
     data: str  # a fingerprint of the patients' ids and clinical values
     hours: int
 
     @classmethod
     def of(cls, manifest: Path, data: Path, patient_ids: Sequence[str], hours: int) -> "Origin":
-        """Return the origin of a run with the model that has this manifest file."""
         model = read_bytes(manifest).hex() if is_file(manifest) else ""
         patients = (read_patient(data, each, eeg=False) for each in patient_ids)
         values = [(patient.id, astuple(patient.clinical)) for patient in patients]
@@ -77,9 +74,7 @@ class OutputsFolder:
         self._entries: dict[str, Entry] = {}
         lines = read_bytes(self._journal).splitlines() if is_file(self._journal) else []
         for line in lines:
-            with suppress(
-                ValueError, TypeError, KeyError, AttributeError
-            ):  # a kill may have cut it short
+            with suppress(ValueError, TypeError, KeyError, AttributeError):  # cut short by a kill
                 fields = {key: it for key, it in json.loads(line).items() if key in Entry._fields}
                 fields["origin"] = Origin(**fields["origin"])
                 self._entries[fields["patient"]] = Entry(**fields)
@@ -90,9 +85,7 @@ class OutputsFolder:
         return entry if entry and plain_typography(entry.text) == self._text(patient_id) else None
 
     def patients(self) -> list[str]:
-        """Return the ids of all who have an output file."""
-        names = names_in(self.path) if is_folder(self.path) else []
-        return [name for name in names if self._text(name) is not None]
+        return [name for name in names_if_folder(self.path) if self._text(name) is not None]
 
     def compact(self) -> None:
         """Drop the journal's lines that later ones have replaced."""
@@ -100,7 +93,6 @@ class OutputsFolder:
             write_text(self._journal, "".join(map(_line, self._entries.values())))
 
     def would_change(self, patient_id: str, output: Output) -> bool:
-        """Whether the patient's output file is missing, or says something else."""
         return plain_typography(format_output(patient_id, output)) != self._text(patient_id)
 
     def write(self, entry: Entry, output: Output) -> None:
@@ -112,7 +104,6 @@ class OutputsFolder:
             write_output(self.path, entry.patient, output)
 
     def warn_if_mixed(self, patient_ids: Iterable[str] | None = None) -> None:
-        """Warn if these patients' outputs, or else all in the folder, have several origins."""
         entries = map(self.entry, self.patients() if patient_ids is None else patient_ids)
         origins = Counter(entry.origin if entry else None for entry in entries)
         if len(origins) > 1:

@@ -92,9 +92,8 @@ def predict_horizons(
         )
         for (prognoses, digests, eeg_end), patient in zip(results, patient_ids, strict=True):
             predicted[patient], eeg_ends[patient] = prognoses, eeg_end
-            for at, folder, output in zip(
-                outputs, folders, (it.output for it in prognoses), strict=True
-            ):
+            answers_given = (prognosis.output for prognosis in prognoses)
+            for at, folder, output in zip(outputs, folders, answers_given, strict=True):
                 if folder.would_change(patient, output):
                     remove_verdicts(root)  # so that a kill leaves none that contradict
                 made_by = origin._replace(hours=at)
@@ -115,8 +114,6 @@ def entry_for(
 
 
 class _Plan(NamedTuple):
-    """What a worker needs in order to predict any patient."""
-
     model: Path
     edition: str  # a fingerprint of the manifest
     code: Code
@@ -131,11 +128,8 @@ def _predict_one(
     model, patient = _loaded(plan.model, plan.edition), read_patient(data, patient_id)
     report_problems(model, patient)
     read = patient_identity(patient, max(plan.horizons))
-    path = (
-        plan.answers
-        / patient_id
-        / f"{fingerprint(plan.edition, plan.code.key, plan.horizons, read)}.zip"
-    )
+    key = fingerprint(plan.edition, plan.code.key, plan.horizons, read)
+    path = plan.answers / patient_id / f"{key}.zip"
     if not exists(path):  # the folder has only outdated answers
         shutil.rmtree(path.parent, ignore_errors=True)
     compute = partial(judge, model, patient, plan.horizons)

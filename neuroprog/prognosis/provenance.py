@@ -37,7 +37,6 @@ class Scores(Settings):
     false_good: float | None = None  # the share of the Poor patients whose verdict is good
 
     def cells(self) -> list[str]:
-        """Return the text under each of SCORE_COLUMNS."""
         numbers = self.auroc, self.brier, self.mean_probability
         shares = self.decided, self.false_poor, self.false_good
         return [
@@ -49,8 +48,6 @@ class Scores(Settings):
 
 @dataclass(frozen=True)
 class Adaptation(Settings):
-    """One calibration or fine-tuning of a model on local patients."""
-
     kind: Literal["calibrated", "fine-tuned"]
     source: str  # the name of the folder that it started from
     source_weights: str
@@ -58,21 +55,17 @@ class Adaptation(Settings):
     before: tuple[Scores, ...]  # of the source on the held-out local patients
 
     def sentence(self) -> str:
-        """Return a sentence such as "Then it was calibrated on 40 patients", with their totals."""
         return f"Then it was {self.kind} on {cohort_in_words(self.cohort)}."
 
 
 @dataclass(frozen=True)
 class Provenance(Settings):
-    """What is known of a model's past."""
-
     scores: tuple[Scores, ...] = ()  # on the held-out patients of the last training or adaptation
     adaptations: tuple[Adaptation, ...] = ()
     digests: tuple[str, ...] = ()  # of the signal of those whom it was trained on
     calibrated_on: tuple[str, ...] = ()  # the same, of those whom it was only calibrated on
 
     def has_seen(self, digests: Iterable[str]) -> bool:
-        """Whether the model was trained or calibrated on the patient who has these digests."""
         return not self._seen.isdisjoint(digests)
 
     def having_seen(
@@ -90,7 +83,6 @@ class Provenance(Settings):
 
 
 def cohort_in_words(totals: Table) -> str:
-    """Return a cohort's totals as in "40 patients from 1 hospital (22 Poor, 38 with EEG)"."""
     details = [f"{totals['poor']:,} Poor"]
     if with_eeg := totals["patients_with_eeg"]:
         details.append(f"{with_eeg:,} with EEG")

@@ -15,8 +15,7 @@ from neuroprog.data.eeg import OVERLAP_TOLERANCE_S
 from neuroprog.data.hours import LAST_HORIZON, Window
 from neuroprog.runtime.faults import attempt
 from neuroprog.runtime.messages import Problem, counted, listed
-from neuroprog.runtime.terminal import progress
-from neuroprog.runtime.threads import map_in_threads
+from neuroprog.runtime.parallel import run_jobs
 
 DIGESTED_S = 10
 # Flat signal, hum and a recorder's test signal are alike in all patients. Unlike EEG, they
@@ -46,12 +45,8 @@ def digests_of(patient: Patient) -> Digests:
 
 
 def digests_by_id(patients: Sequence[Patient]) -> dict[str, Digests]:
-    found = {}
-    with progress("Looking for patients who share signal", len(patients)) as advance:
-        for patient, digests in zip(patients, map_in_threads(digests_of, patients), strict=True):
-            found[patient.id] = digests
-            advance()
-    return found
+    found = run_jobs(digests_of, patients, "Looking for patients who share signal", local=True)
+    return dict(zip((patient.id for patient in patients), found, strict=True))
 
 
 def copies_among(digests: dict[str, Digests]) -> dict[str, str]:

@@ -44,7 +44,6 @@ class Bounds(Settings):
         return [own if self.confidence or own != default else None for own, default in pairs]
 
     def sentences(self) -> list[str]:
-        """Return what a reader must know of these bounds, in plain words."""
         sentences = []
         if self.confidence:
             poor = counted(self.held_out_poor, "Poor patient")
@@ -63,14 +62,11 @@ class Bounds(Settings):
         return sentences + [f"The model can never say “{each}”." for each in self.never_given()]
 
     def never_given(self) -> list[str]:
-        """Return those of "poor" and "good" that the model cannot say."""
         bounds = {"poor": self.false_poor, "good": self.false_good}
         return [verdict for verdict, bound in bounds.items() if bound == 0]
 
 
 class Look(NamedTuple):
-    """What the verdict is decided on at one horizon."""
-
     probability: float
     basis: Basis
     doubts: Sequence[str] = ()
@@ -118,7 +114,6 @@ class VerdictRule(Settings):
         ]
 
     def withheld_sentences(self) -> list[str]:
-        """Return a sentence for each basis that gives no verdict, as nothing was learned there."""
         whom = {"eeg": "with EEG", "clinical": "without EEG"}
         return [
             f"Patients {whom[basis]} get no verdict, as {cause}."
@@ -204,7 +199,6 @@ def _stated(look: Look) -> str:
 
 
 def shares(counts: Mapping[str, int]) -> str:
-    """Return counts of verdicts as text, such as "30 % poor, 20 % good, 50 % uncertain, of 80"."""
     patients = sum(counts.values())
     parts = (f"{100 * counts.get(each, 0) / max(patients, 1):.0f} % {each}" for each in VERDICTS)
     return f"{', '.join(parts)}, of {patients:,}"

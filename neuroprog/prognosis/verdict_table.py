@@ -62,7 +62,6 @@ def write_verdicts(
 
 
 def remove_verdicts(folder: Path) -> bool:
-    """Delete our table from the folder, and return whether there was one."""
     if found := is_ours(folder / TABLE, SIGNATURE):
         (folder / TABLE).unlink()
     return found

@@ -31,8 +31,6 @@ MIN_RATIO_SHARE = 0.01  # of the time must be in suppression, and out of it, for
 
 @dataclass(frozen=True, eq=False)
 class Bursts:
-    """The bursts of a trace that follow a suppression or an attenuation."""
-
     starts: Integers  # sample indices, as are `stops`
     stops: Integers
     share: float  # of the background's time in bursts, including those whose beginning was not seen

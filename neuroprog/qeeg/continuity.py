@@ -238,6 +238,5 @@ def _around(voltage: Floats, percentile: int) -> Floats:
 
 
 def _lasting(mask: Mask, seconds: float) -> Mask:
-    """Return the mask of steps without its True stretches that are shorter than `seconds`."""
     width = min(round(seconds * STEPS_A_SECOND), len(mask))
     return cover(sliding(np.logical_and, mask, width), width)

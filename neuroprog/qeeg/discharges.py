@@ -87,15 +87,12 @@ class Train:
 
 @dataclass(frozen=True, eq=False)
 class Discharges:
-    """All the discharges of a trace, and the trains among them that are periodic."""
-
     times: Floats  # seconds into the trace
     contrasts: Floats  # each discharge's sharpness over the background's
     involved_shares: Floats  # the share of the accepted leads that each discharge involves
     periodic: list[Train]
 
     def without(self, trains: list[Train]) -> "Discharges":
-        """Return these discharges without the given trains and their discharges."""
         kept = ~np.isin(self.times, [time for train in trains for time in train.times])
         periodic = [train for train in self.periodic if train not in trains]
         return Discharges(
@@ -365,7 +362,7 @@ def _periodic(trains: list[Train | None]) -> list[Train]:
         count = sum(len(train.times) for train in run)
         fills_a_clip = len(run) == len(trains) == 1
         if count >= MIN_DISCHARGES:
-            periodic += run * _is_regular(run, lenient=fills_a_clip)
+            periodic += run if _is_regular(run, lenient=fills_a_clip) else []
         elif fills_a_clip and _is_regular(run, lenient=True):
             periodic.append(replace(run[0], clarity=min(run[0].clarity, FEW_CLARITY)))
     return periodic

@@ -27,8 +27,6 @@ _OUR_ROW = re.compile(
 
 
 class Event(NamedTuple):
-    """One detection. It lies in one record."""
-
     start: float  # seconds from ROSC
     end: float
     kind: str  # such as "suppression" or "ECG artefact"

@@ -56,10 +56,8 @@ EVENT_RATES = {
     **OF_PATTERNS,
 }
 # These features are missing where the sampling rate is too low for the whole beta band.
-NEED_BETA = (
-    *(name for name in FEATURE_NAMES if name.startswith("beta_")),
-    *("spectral_edge_hz", "spectral_entropy", "aperiodic_slope", "hjorth_complexity"),
-)
+NEED_BETA = [name for name in FEATURE_NAMES if name.startswith("beta_")]
+NEED_BETA += ["spectral_edge_hz", "spectral_entropy", "aperiodic_slope", "hjorth_complexity"]
 
 _COLUMN = {name: column for column, name in enumerate(FEATURE_NAMES)}
 
@@ -69,8 +67,6 @@ NORMAL_WITHIN = 0.2
 
 @dataclass(frozen=True, eq=False)
 class WindowAnalysis:
-    """The features and the mean spectrum of one window. `window[name]` gives one feature."""
-
     start: float  # seconds from ROSC
     seconds: float
     features: Floats  # in the order of FEATURE_NAMES; NaN is missing
@@ -82,8 +78,6 @@ class WindowAnalysis:
 
 @dataclass(frozen=True, eq=False)
 class HourAnalysis:
-    """The pooled features of one patient-hour, with the windows that they come from."""
-
     features: Floats  # in the order of FEATURE_NAMES; NaN is missing
     usable: bool  # whether any EEG is accepted; if not, only quality and the heart have values
     windows: tuple[WindowAnalysis, ...]
@@ -105,7 +99,6 @@ def analyse_hour(hour: Hour, settings: FeatureSettings = FeatureSettings()) -> H
 
 
 def by_name(features: Floats) -> Values:
-    """Return a feature vector as a dictionary from each feature's name to its value."""
     return dict(zip(FEATURE_NAMES, features.tolist(), strict=True))
 
 
@@ -150,7 +143,6 @@ def _analyse_window(
 
 
 def _pattern_features(trace: Trace, spectra: Spectra, settings: FeatureSettings) -> Values:
-    """Return the features of the background, the bursts, the discharges, and the rhythms."""
     discharges, background, bursts, rhythmic_hz, seizures = find_patterns(trace, settings, spectra)
     values = (
         continuity_features(trace, background)

@@ -43,8 +43,6 @@ MAX_QUIET_SHARE = 0.3  # of the seconds around rhythmic delta may be suppressed
 
 @dataclass(frozen=True)
 class FeatureSettings(CleaningSettings):
-    """The settings of the qEEG features: those of cleaning, and the limit of suppression."""
-
     suppression_uv: Positive = 10.0
     peak_to_peak: Flag = True  # otherwise the limit is plus or minus `suppression_uv`
 
@@ -55,8 +53,6 @@ class FeatureSettings(CleaningSettings):
 
 
 class Patterns(NamedTuple):
-    """Everything that the detectors found in one trace."""
-
     discharges: Discharges
     background: Background
     bursts: Bursts

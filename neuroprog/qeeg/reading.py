@@ -44,7 +44,6 @@ class Finding(NamedTuple):
 
 
 def reading_of(features: Mapping[str, float]) -> str:
-    """Return the findings in the features as one line of text, or "no usable EEG"."""
     return "; ".join(map(str, findings_of(features))) or UNREADABLE
 
 
@@ -85,7 +84,6 @@ def has_identical_bursts(features: Mapping[str, float]) -> bool:
 
 
 def _prevalence(share: float) -> str:
-    """Return the word for a pattern with that share of the time, or nothing under a tenth."""
     return next((word for least, word in PREVALENCES if share >= least), "")
 
 
@@ -109,7 +107,7 @@ def _background(features: Mapping[str, float]) -> str:
         lowest, limit = NEAR_THE_LIMIT_UV
         if index > BURST_SUPPRESSION and lowest <= features["voltage_uv"] < limit:
             name += f" (but close to {limit} µV)"
-        return name + ", highly malignant" * bool(features["highly_malignant"])
+        return f"{name}, highly malignant" if features["highly_malignant"] else name
     continuity, attenuation = features["continuity"], features["attenuation_share"]
     paused = 1 - continuity + attenuation >= BURST_SUPPRESSION_FROM
     if paused and has_bursts(continuity, attenuation, features["burst_share"]):

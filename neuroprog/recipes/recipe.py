@@ -58,7 +58,6 @@ class Recipe:
 
     @property
     def predictors(self) -> tuple[str, ...]:
-        """The names of the extra clinical variables that this recipe or any member asks for."""
         names = [name for recipe in (self, *self.members) for name in recipe.common.predictors]
         return tuple({name_key(name): name for name in names}.values())
 
@@ -68,7 +67,6 @@ class Recipe:
         return any(member.backbone == CLINICAL for member in self.members)
 
     def build(self) -> AnyBackbone:
-        """Return a new, untrained backbone with this recipe's settings."""
         if self.kind is None:
             raise ValueError(f"{self.name} has no backbone of its own")
         backbone = self.kind(self.settings)
@@ -76,7 +74,6 @@ class Recipe:
         return backbone
 
     def backbones(self) -> list[AnyBackbone]:
-        """Return a new backbone for each of `eeg_recipes`."""
         return [part.build() for part in self.eeg_recipes]
 
     def code(self) -> Code:
@@ -94,7 +91,6 @@ class Recipe:
 
 
 def recipe_names() -> list[str]:
-    """Return the sorted names of the recipes that come with the package."""
     return sorted(Path(name).stem for name in names_in(machine.RECIPES) if name.endswith(".toml"))
 
 
@@ -164,7 +160,6 @@ def fetch_weights(
 
 
 def require_recipe_weights(recipe: Recipe) -> None:
-    """Raise an error that gives the download command if pretrained weights are absent."""
     for name in _networks(recipe):
         shipped = recipe.name in recipe_names() and name in _networks(load_recipe(recipe.name))
         options = f"--recipe {recipe.name}" if shipped else f"--set network.name={name}"
@@ -257,7 +252,6 @@ def _over_base(table: Table, folder: Path, depth: int) -> Table:
 
 
 def _resolve_member_paths(table: Table, folder: Path) -> Table:
-    """Prefix the paths of an ensemble's members with `folder`, in place, and return the table."""
     for part in (table, table.get("quick")):
         ensemble = part.get(ENSEMBLE) if isinstance(part, dict) else None
         if isinstance(ensemble, dict) and isinstance(ensemble.get("members"), list):
@@ -269,7 +263,6 @@ def _resolve_member_paths(table: Table, folder: Path) -> Table:
 
 
 def _pop_name(table: Table, key: str) -> str:
-    """Remove `key` from the table and return its value, which must be a non-empty string."""
     value = table.pop(key, None)
     if not isinstance(value, str) or not value.strip():
         raise ValueError(f"{key}: " + ("is missing" if value is None else "should be a name"))

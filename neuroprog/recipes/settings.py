@@ -21,7 +21,6 @@ def _as_list(names: object) -> object:
 
 
 def _further_names(names: tuple[str, ...]) -> tuple[str, ...]:
-    """Return the predictors' names stripped; refuse an empty, repeated or standard one."""
     keys = [name_key(name) for name in names]
     usual = {"", *map(name_key, [*STANDARD_NAMES, *(each.name for each in CLINICAL_FEATURES)])}
     for name, key in zip(names, keys, strict=True):
@@ -90,15 +89,11 @@ class FallbackSettings(Settings):
 
 @dataclass(frozen=True)
 class EnsembleSettings(Settings):
-    """How an ensemble weighs its members."""
-
     shrinkage: Share = 0.5  # 0 trusts the fitted weights; 1 makes them equal
 
 
 @dataclass(frozen=True)
 class CommonSettings(Settings):
-    """The keys of a recipe that do not belong to its backbone."""
-
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
     limit_hours: PositiveOrZero = 0  # of wall clock for training; 0 fits the organisers' limit
     predictors: Predictors = ()  # extra clinical variables, by their names in the patient file

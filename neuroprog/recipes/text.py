@@ -16,7 +16,6 @@ _WORDS = {"true": True, "yes": True, "false": False, "no": False}
 
 
 def parse_recipe(text: str) -> Table:
-    """Return the table in a recipe's text, with keys in lower case. A ValueError names the line."""
     try:
         table: Table = _tidy(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
@@ -72,7 +71,6 @@ def nested(overrides: Mapping[str, Any]) -> Table:
 
 
 def merged(base: Table, changes: Table) -> Table:
-    """Return a copy of `base` with `changes` applied, merging nested tables key by key."""
     result = dict(base)
     for key, value in changes.items():
         both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)

@@ -1,16 +1,6 @@
-"""The HTML pages: an EEG review, a patient's prognosis, and a cohort's results.
+"""The HTML pages: review_page.py writes the review, patient.py a prognosis, and cohort/ a cohort.
 
-review_page.py    Writes the review page, which needs no model
-patient.py        Writes the patient page: the prognosis above the review
-cohort/           Writes the cohort page
-review.py         Measures the EEG for the review and the patient page
-periods.py        Joins neighbouring hours that have the same reading
-literature.py     Says what studies and guidelines found for a period's pattern
-excerpts.py       Chooses ten seconds of EEG for each finding
-traces.py         Draws those excerpts
-timeline.py       Draws the EEG and the prognosis over time
-head.py           Draws a value for each electrode on a map of the head
-pages.py          Fills the Jinja templates in templates/
+review.py measures the EEG for the first two, and pages.py fills the Jinja templates.
 """
 
 import neuroprog.runtime.drawing  # noqa: F401  # it must be the first to import matplotlib

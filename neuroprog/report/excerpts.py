@@ -38,8 +38,6 @@ ASKED_FOR = "the moment that was asked for"
 
 
 class Place(NamedTuple):
-    """A measured window of EEG and the hour that holds it, from which an excerpt can be cut."""
-
     hour: Hour
     window: WindowAnalysis
 
@@ -130,7 +128,6 @@ def _all_rejected(window: Window) -> Trace:
 
 
 def _excerpt_at(place: Place, moment: float, settings: FeatureSettings) -> Excerpt:
-    """Return the ten seconds around a moment, as nearly centred on it as its window allows."""
     last = round(place.window.seconds) - EXCERPT_S
     first = min(max(round(moment - place.window.start - EXCERPT_S / 2), 0), last)
     return _Analysed.of(place, settings).excerpt(first, [ASKED_FOR])

@@ -26,8 +26,6 @@ NEUROCRITICAL = "Neurocritical Care Society guideline, 2023"
 
 
 class Statement(NamedTuple):
-    """A remark shown beside a period, with its source if it comes from the literature."""
-
     text: str
     source: str = ""
 

@@ -23,7 +23,6 @@ _OUR_TITLE = re.compile(r"<title>[^<]* · neuroprog</title>")
 
 
 def refuse_foreign_page(path: PathLike) -> None:
-    """Raise a FileError if there is a file at `path` that is none of our pages."""
     refuse_foreign(Path(path), _OUR_TITLE.search)
 
 
@@ -63,7 +62,6 @@ def warning_texts(records: list[logging.LogRecord], files: Iterable[Path]) -> li
 
 
 def files_in(folder: Path) -> list[Path]:
-    """Return the paths in a folder, for `warning_texts`. There are none if it cannot be listed."""
     try:
         return [folder / name for name in names_in(folder)]
     except PermissionError:

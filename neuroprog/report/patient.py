@@ -128,7 +128,6 @@ def _feature_settings(recipe: Table) -> FeatureSettings:
 
 
 def _value_text(reason: Reason) -> str:
-    """Return the value of a reason's input as text, with its unit."""
     if math.isnan(reason.value):
         return "missing"
     if reason.unit == YES_NO:

@@ -55,7 +55,6 @@ class Period:
         return "; ".join(map(str, self.findings)) or UNREADABLE
 
     def has(self, feature: str) -> bool:
-        """Whether the period has the finding that this feature measures."""
         return any(finding.feature == feature for finding in self.findings)
 
     def subject(self, finding: Finding) -> str:
@@ -68,12 +67,10 @@ class Period:
 
     @property
     def is_sound(self) -> bool:
-        """Whether the period has a reading and at least half of its signal is accepted."""
         return bool(self.findings) and not self.intervals[0].mostly_rejected
 
     @property
     def doubts(self) -> list[str]:
-        """The reasons to be cautious about the reading of any part of this period."""
         if not self.is_sound:
             return ["most of the signal is rejected"] if self.findings else []
         leads = min(interval.features["accepted_channels"] for interval in self.intervals)

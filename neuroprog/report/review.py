@@ -46,12 +46,10 @@ class TimeAxis:
 
     @property
     def is_short(self) -> bool:
-        """Whether the axis spans under three hours."""
         return self.end - self.start < SHORT_UNDER_S
 
     @property
     def is_clip(self) -> bool:
-        """Whether the axis spans under five minutes, and so holds a single reading."""
         return self.end - self.start < CLIP_UNDER_S
 
     def clock(self, seconds: float, *, exact: bool = False) -> str:
@@ -127,7 +125,6 @@ def review_eeg(
 
 
 def _require_eeg_at(moment: float, hours: Sequence[Hour], axis: TimeAxis) -> None:
-    """Raise a NeuroprogError, which names the nearest EEG, unless a record covers the moment."""
     windows = [window for hour in hours for window in hour.usable_windows()]
     if any(window.start <= moment <= window.end for window in windows):
         return
@@ -140,7 +137,6 @@ def _require_eeg_at(moment: float, hours: Sequence[Hour], axis: TimeAxis) -> Non
 
 
 def _place_at(moment: float, places: Sequence[Place]) -> Place:
-    """Return the measured window that holds the moment, or else the nearest."""
     if not places:
         raise NeuroprogError("no record can be read, so there is no trace to show")
     return min(

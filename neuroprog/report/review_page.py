@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 
-from neuroprog.data.cohort import Patient, read_patient, require_patient
+from neuroprog.data.cohort import read_patient, require_patient
 from neuroprog.data.eeg import Eeg, find_record
 from neuroprog.importers.edf_import import Moment, import_edf
 from neuroprog.importers.formats import RECORDING_SUFFIXES, unpacked_suffix
@@ -78,7 +78,9 @@ def write_review(
         if events:
             _write_events(events, patient.eeg, None)
     texts = warning_texts(warnings, files_in(patient.path.parent))
-    _write(path, f"EEG of patient {patient.id}", patient, review, texts, outcome=outcome)
+    about = {"name": f"EEG of patient {patient.id}", "clinical": clinical_values(patient.clinical)}
+    values = about | shown_review(review)
+    write_page(path, "review.html", patient=patient, warnings=texts, outcome=outcome, **values)
 
 
 @public
@@ -132,7 +134,8 @@ def write_file_review(
                 eeg = _imported(folder, source, None, None)
             is_placed = is_record and eeg.hours
             _write_events(events, eeg, record_start(eeg.hours[0].windows[0]) if is_placed else 0)
-    _write(path, "EEG of one recording", None, review, texts)
+    values = shown_review(review) | {"name": "EEG of one recording"}
+    write_page(path, "review.html", patient=None, warnings=texts, **values)
 
 
 def shown_review(review: Review, outlook: Outlook | None = None) -> dict[str, object]:
@@ -188,25 +191,3 @@ def _review(eeg: Eeg, cache: Path | None, moments: list[float], *, from_rosc: bo
     """Review all the hours of the EEG with the default feature settings."""
     axis = TimeAxis.around(eeg.hours, from_rosc=from_rosc) if eeg.hours else TimeAxis(0, 1)
     return review_eeg(eeg.hours, axis, FeatureSettings(), cache, moments=moments)
-
-
-def _write(
-    path: PathLike,
-    name: str,
-    patient: Patient | None,
-    review: Review,
-    warnings: list[str],
-    *,
-    outcome: bool = False,
-) -> None:
-    """Write the review page under the title `name`. Without a patient it has no clinical values."""
-    write_page(
-        path,
-        "review.html",
-        name=name,
-        patient=patient,
-        clinical=clinical_values(patient.clinical) if patient else {},
-        warnings=warnings,
-        outcome=outcome,
-        **shown_review(review),
-    )

@@ -56,15 +56,12 @@ STRIPS = {
 
 
 class Outlook(NamedTuple):
-    """A patient's prognosis hour by hour, with the rule that turns it into verdicts."""
-
     by_hour: Sequence["Prognosis"]  # item h uses only the EEG before h hours from ROSC
     rule: VerdictRule
     marked: Sequence[int]  # the hours whose verdicts are shown
     explained: Mapping[int, float] | None = None  # how much the log odds fall without each hour
 
     def draw(self, axes: Axes) -> None:
-        """Draw the probability of Poor and the verdicts as one panel of the timeline."""
         _probability(axes, self.by_hour)
         _verdicts(axes, self.by_hour, self.rule, self.marked)
 
@@ -135,7 +132,6 @@ def _edges(review: Review, parts: int = COLUMNS) -> Floats:
 
 
 def _legend(axes: Axes, *, narrow: bool) -> None:
-    """Put a panel's legend beside its title, or under the title if the figure is narrow."""
     count = len(axes.get_legend_handles_labels()[0])
     if not count:
         return
@@ -213,7 +209,6 @@ def _explained_hours(axes: Axes, log_odds: Mapping[int, float]) -> None:
 
 
 def _spectrogram(axes: Axes, review: Review) -> None:
-    """Draw the power spectrum over time in dB, with its colour bar."""
     image = axes.imshow(
         10 * np.log10(review.spectra.T),
         extent=(*_edges(review, 1).tolist(), SPECTRUM_HZ[0], SPECTRUM_HZ[-1]),
@@ -243,7 +238,6 @@ def _spectrogram(axes: Axes, review: Review) -> None:
 
 
 def _amplitude(axes: Axes, review: Review) -> None:
-    """Draw the band between the lower and upper margins of the amplitude-integrated EEG."""
     lower, upper = (review.features[f"aeeg_{margin}_uv"] for margin in ("lower", "upper"))
     _band(axes, _edges(review), lower, upper, BLUE)
     axes.set_yscale("symlog", linthresh=10)  # linear to 10 µV, as on an aEEG monitor
@@ -262,7 +256,6 @@ def _continuity(axes: Axes, review: Review) -> None:
 
 
 def _background(axes: Axes, review: Review) -> None:
-    """Draw the class of the background over time as a coloured bar."""
     classes, edges = review.features["background_class"], _edges(review)
     for index, name in enumerate(BACKGROUND_CLASSES):
         starts, stops = runs(classes == index)

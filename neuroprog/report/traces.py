@@ -51,7 +51,8 @@ def draw_trace(excerpt: Excerpt) -> str:
     trace = excerpt.trace
     leads = LONGITUDINAL if set(trace.leads) <= set(LONGITUDINAL) else trace.leads
     marks = [name for name, mask in excerpt.marks.items() if mask.any()]
-    marks += ["discharge"] * bool(excerpt.discharges.size)
+    if excerpt.discharges.size:
+        marks.append("discharge")
     mark_rows = MARK_MM * (np.arange(len(marks)) + 0.6)
     new_chain = [row and leads[row - 1][1] != lead[0] for row, lead in enumerate(leads)]
     rows = ROW_MM * np.arange(len(leads)) + CHAIN_GAP_MM * np.cumsum(new_chain)

@@ -73,7 +73,6 @@ def plain(value: Any) -> Any:
 
 
 def _has_named_items(value: Any) -> bool:
-    """Whether the value is like a mapping of names, as a row of a DataFrame is."""
     return hasattr(value, "items") and all(isinstance(key, str) for key, _ in value.items())
 
 

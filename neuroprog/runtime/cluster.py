@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from neuroprog.runtime.errors import NeuroprogError, WorkerLostError, describe
@@ -29,7 +30,8 @@ def map_on_cluster(
 
         if not client.nthreads():
             warn(f"the Dask scheduler at {address} has no workers yet; waiting for one")
-        futures = (client.submit(_Call(job, item), pure=False) for item in items)
+        # Dask would take an argument that is a dataclass apart, and rebuild it.
+        futures = (client.submit(partial(job, item), pure=False) for item in items)
         try:
             yield from in_order(futures, JOBS_AHEAD, _ResultWaiter(client, address).result)
         except (KilledWorker, CancelledError, CommClosedError) as error:
@@ -40,7 +42,6 @@ def map_on_cluster(
 
 
 def count_workers(address: str) -> int:
-    """Return how many workers the cluster has now, and 1 while it has none."""
     with _connect(address) as client:
         return max(len(client.nthreads()), 1)
 
@@ -86,18 +87,7 @@ class _ResultWaiter:
             return 0
 
 
-class _Call:
-    """A job and its item, wrapped so that Dask does not take dataclasses apart and rebuild them."""
-
-    def __init__(self, job: Callable[[Any], Any], item: object) -> None:
-        self.job, self.item = job, item
-
-    def __call__(self) -> Any:
-        return self.job(self.item)
-
-
 def _connect(address: str) -> Any:
-    """Return a Dask client of the scheduler at `address`."""
     try:
         from distributed import Client
     except ImportError:

@@ -54,9 +54,8 @@ class Code:
             return
         for module, expected in self.files.items():
             file = None if module == "__main__" else _file_of(module)  # a script is sent along
-            if file and {_hash(_read(file) or b""), _hash(_first_read.get(file, b""))} != {
-                expected
-            }:
+            editions = (_read(file), _first_read.get(file)) if file else ()
+            if any(_hash(content or b"") != expected for content in editions):
                 raise OtherCodeError(module)
         # On another machine, a value such as the device may rightly differ.
         for name, expected in self.values.items() if os.getppid() == self.parent else ():
@@ -77,8 +76,9 @@ def code_of(roots: Sequence[Any], modules: Iterable[str] | None = None) -> Code:
         # Their code may call our features, which `import neuroprog` loads only on first use.
         wanted += ["neuroprog.interop.transformer", *_their_modules(installed)]
     sources = _with_imports(wanted, installed)
-    parts = [sys.version_info[:2], _versions(LIBRARIES if modules is None else ENCODING_LIBRARIES)]
-    parts += [values, *(_edition(*source) for source in sorted(sources.items()))]
+    libraries = versions_of(LIBRARIES if modules is None else ENCODING_LIBRARIES)
+    parts = [sys.version_info[:2], libraries, values]
+    parts += [_edition(*source) for source in sorted(sources.items())]
     if not their_files <= set(sources.values()):  # as in a notebook
         parts.append(_THIS_PROCESS)
     _running.add(token := uuid.uuid4().hex)
@@ -189,7 +189,6 @@ def _our_modules() -> Iterator[str]:
 
 
 def _their_modules(installed: Collection[str]) -> list[str]:
-    """Return the loaded modules that are neither ours nor a library's."""
     packages = {name.partition(".")[0] for name in list(sys.modules)} - {"neuroprog", "__mp_main__"}
     theirs = {name for name in packages if not _is_library(name, installed)}
     return [name for name in list(sys.modules) if name.partition(".")[0] in theirs]
@@ -213,12 +212,11 @@ def _name_of(root: Any) -> str | None:
 
 
 @cache
-def _versions(libraries: tuple[str, ...]) -> list[str]:
+def versions_of(libraries: tuple[str, ...]) -> list[str]:
     from importlib import metadata  # slow to import, and `--help` does without
 
-    return sorted(
-        {each.version for name in libraries for each in metadata.distributions(name=name)}
-    )
+    found = {name: next(iter(metadata.distributions(name=name)), None) for name in libraries}
+    return [f"{name} {each.version}" for name, each in found.items() if each]
 
 
 def _hash(content: bytes) -> str:

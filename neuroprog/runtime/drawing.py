@@ -67,7 +67,6 @@ class Pen(NamedTuple):
 
 
 def pen(index: int) -> Pen:
-    """Return the pen for the series with that index."""
     return Pen(_COLOURS[index % len(_COLOURS)], _DASHES[index % len(_DASHES)])
 
 
@@ -82,7 +81,6 @@ def new_figure(width: float, height: float, *, laid_out: bool = True) -> Iterato
 
 
 def our_style() -> AbstractContextManager[None]:
-    """Return a context in which matplotlib uses our style in place of the user's."""
     return style.context(["default", _STYLE])
 
 
@@ -98,5 +96,4 @@ def as_svg(figure: Figure, *, tight: bool = False) -> bytes:
 
 
 def data_url(figure: Figure) -> str:
-    """Return the figure as a `data:` URL for the `src` of an HTML image."""
     return "data:image/svg+xml;base64," + base64.b64encode(as_svg(figure)).decode()

@@ -36,8 +36,6 @@ class OtherCodeError(NeuroprogError):
 
 
 class FileError(NeuroprogError):
-    """An error that makes one file or folder unusable, with its `path` and the `cause`."""
-
     def __init__(self, path: Path, cause: str) -> None:
         super().__init__(path, cause)
         self.path = path

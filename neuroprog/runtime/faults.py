@@ -62,10 +62,8 @@ _NO_MEMORY = (
 )
 # This is how torch reports any failure of a convolution in cuDNN, a lack of workspace included.
 _NO_ALGORITHM = ("unable to find an engine", "unable to find a valid cudnn algorithm")
-_GPU_PHRASES = (
-    *("cuda error", "cuda driver", "cuda unknown error", "no cuda gpus", "nvidia driver"),
-    *("cudnn", "cublas", "cufft", "nvml", *_NO_ALGORITHM),
-)
+_GPU_PHRASES = ("cuda error", "cuda driver", "cuda unknown error", "no cuda gpus", "nvidia driver")
+_GPU_LIBRARIES = ("cudnn", "cublas", "cufft", "nvml")
 # Windows has no errno for a network that fails. These codes of its own come as EINVAL or ENOENT.
 _WINDOWS_NETWORK_CODES = {51, 53, 54, 55, 58, 59, 64, 67, 121, 1222, 1231, 1232, 1236}
 _NO_THREADS = "can't start new thread"
@@ -76,7 +74,6 @@ _logged: ContextVar[dict[object, object]] = ContextVar("logged")  # mistakes, by
 
 
 def lacks_memory(error: BaseException) -> bool:
-    """Whether the error says that memory ran out, on the host or on the GPU."""
     if isinstance(error, OSError):
         return error.errno == errno.ENOMEM
     named = isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError"
@@ -89,12 +86,11 @@ def may_lack_memory(error: BaseException) -> bool:
 
 
 def is_gpu_fault(error: BaseException) -> bool:
-    """Whether the error comes from the GPU, its driver or a CUDA library."""
-    return type(error).__name__ == "AcceleratorError" or _says(error, _GPU_PHRASES)
+    named = type(error).__name__ == "AcceleratorError"
+    return named or _says(error, _GPU_PHRASES + _GPU_LIBRARIES + _NO_ALGORITHM)
 
 
 def is_machine_fault(error: BaseException) -> bool:
-    """Whether the error is a failure of I/O, handles, memory, the GPU or a worker."""
     if isinstance(error, OSError):
         passing = isinstance(error, TimeoutError) or _is_dropped_windows_share(error)
         return passing or error.errno not in {None, *_PATH_CODES}
@@ -103,7 +99,6 @@ def is_machine_fault(error: BaseException) -> bool:
 
 
 def _is_dropped_windows_share(error: OSError) -> bool:
-    """Whether the error means that Windows has lost its connection to a network drive."""
     if code := getattr(error, "winerror", None):
         return code in _WINDOWS_NETWORK_CODES
     # Opening and reading a file give a bare EINVAL, both for this and for a forbidden name.
@@ -124,7 +119,6 @@ def current_policy() -> OnFault:
 
 @contextmanager
 def fault_policy(on_fault: OnFault) -> Iterator[None]:
-    """Make `on_fault` the current policy within the block."""
     if on_fault not in get_args(OnFault):
         raise NeuroprogError(f"on_fault must be one of {listed(get_args(OnFault))}, not {on_fault}")
     policy, logged = _on_fault.set(on_fault), _logged.set(_logged.get({}))
@@ -136,7 +130,6 @@ def fault_policy(on_fault: OnFault) -> Iterator[None]:
 
 
 def tolerates(error: BaseException) -> bool:
-    """Whether the current policy lets the work go on after that error."""
     if isinstance(error, FileError) or current_policy() == "go_on":
         return True
     unreadable = isinstance(error, OSError) and error.errno not in _EXHAUSTED

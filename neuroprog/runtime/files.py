@@ -109,22 +109,23 @@ def is_file(path: Path) -> bool:
 
 
 def is_stream(path: Path) -> bool:
-    """Whether `path` is a character device or a pipe, such as /dev/stdout."""
     mode = _mode(path)
     return stat.S_ISCHR(mode) or stat.S_ISFIFO(mode)
 
 
 @retried
 def names_in(folder: Path, *, hidden: bool = False) -> list[str]:
-    """Return the sorted names in the folder; those that begin with a dot only with `hidden`."""
     with naming(folder):
         return sorted(name for name in os.listdir(folder) if hidden or not name.startswith("."))
 
 
+def names_if_folder(path: Path, *, hidden: bool = False) -> list[str]:
+    return names_in(path, hidden=hidden) if is_folder(path) else []
+
+
 def read_folder(folder: Path) -> Files:
-    """Return the content of every file below the folder, at any depth."""
     files = {}
-    for name in names_in(folder, hidden=True) if is_folder(folder) else []:
+    for name in names_if_folder(folder, hidden=True):
         if is_file(folder / name):
             files[name] = read_bytes(folder / name)
         files |= {f"{name}/{path}": content for path, content in read_folder(folder / name).items()}
@@ -166,7 +167,6 @@ def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
 
 @retried
 def make_folder(folder: Path) -> None:
-    """Create the folder and its parents, unless it exists."""
     if not is_folder(folder):
         folder.mkdir(parents=True, exist_ok=True)
 
@@ -189,7 +189,6 @@ def write_folder(folder: Path, files: Files) -> None:
 
 @contextmanager
 def scratch_folder(parent: Path) -> Iterator[Path]:
-    """Yield a new, hidden folder in `parent`, and delete it afterwards."""
     make_folder(folder := parent / f".{uuid.uuid4().hex[:12]}{PARTIAL}")
     try:
         yield folder
@@ -222,7 +221,6 @@ def write_json(path: Path, value: object) -> None:
 def write_csv(
     path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], delimiter: str = ","
 ) -> None:
-    """Write a CSV file, with values formatted by `as_cell`."""
     writer = csv.writer(text := io.StringIO(), delimiter=delimiter, lineterminator="\n")
     writer.writerow(header)
     writer.writerows([as_cell(value) for value in row] for row in rows)
@@ -262,7 +260,6 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _acquire(lock: BaseFileLock, folder: Path) -> None:
-    """Take the lock, or only warn if the file system has no locks."""
     try:
         lock.acquire()
     except (OSError, NotImplementedError) as error:

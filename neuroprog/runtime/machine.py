@@ -25,7 +25,6 @@ M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # the options of glibc's `mallopt`
 
 
 def shared_cache() -> Path | None:
-    """Return the cache folder that NEUROPROG_CACHE names, or None if it is not set."""
     folder = os.environ.get(CACHE_VARIABLE, "").strip()
     return Path(folder).expanduser().absolute() if folder else None
 

@@ -4,10 +4,12 @@ Control characters are escaped in every message, since messages quote users' fil
 """
 
 import logging
+import sys
 import unicodedata
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from logging.handlers import BufferingHandler
 from pathlib import Path
 
 log = logging.getLogger("neuroprog")
@@ -37,17 +39,14 @@ def printable(text: object) -> str:
 
 
 def quoted(text: str, limit: int = 60) -> str:
-    """Return a user's text in quotes for a message, cut after `limit` characters."""
     return f"'{text}'" if len(text) <= limit else f"'{text[:limit]}...'"
 
 
 def counted(count: int, noun: str) -> str:
-    """Return the count with its noun, as in "1 file" or "1,200 files"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(names: Iterable[object], limit: int = 5) -> str:
-    """Return the first `limit` names joined by commas, and the rest as "and 3 more"."""
     texts = [str(name) for name in names]
     rest = f" and {len(texts) - limit} more" if len(texts) > limit else ""
     return ", ".join(texts[:limit]) + rest
@@ -78,52 +77,30 @@ def report(problems: Iterable[Problem]) -> None:
         log.warning(printable(problem), extra={"problem_path": str(problem.path)})
 
 
-@contextmanager
-def each_message_once() -> Iterator[None]:
-    """Drop any log message that has already been logged within the block."""
-    said: set[str] = set()
+def each_message_once() -> AbstractContextManager[None]:
+    first: dict[str, logging.LogRecord] = {}
+    return _only(lambda record: first.setdefault(record.getMessage(), record) is record)
 
-    def is_new(record: logging.LogRecord) -> bool:
-        new = record.getMessage() not in said
-        said.add(record.getMessage())
-        return new
 
-    log.addFilter(is_new)
-    try:
-        yield
-    finally:
-        log.removeFilter(is_new)
+def no_messages() -> AbstractContextManager[None]:
+    return _only(lambda record: False)
 
 
 @contextmanager
-def no_messages() -> Iterator[None]:
-    """Drop every log message within the block."""
-
-    def never(_: logging.LogRecord) -> bool:
-        return False
-
-    log.addFilter(never)
+def _only(passes: Callable[[logging.LogRecord], bool]) -> Iterator[None]:
+    log.addFilter(passes)
     try:
         yield
     finally:
-        log.removeFilter(never)
-
-
-class _Recorder(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.records: list[logging.LogRecord] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.records.append(record)
+        log.removeFilter(passes)
 
 
 @contextmanager
 def recorded_warnings() -> Iterator[list[logging.LogRecord]]:
-    """Yield a list that collects the warnings and errors logged within the block."""
-    recorder = _Recorder()
+    recorder = BufferingHandler(sys.maxsize)
+    recorder.setLevel(logging.WARNING)
     log.addHandler(recorder)
     try:
-        yield recorder.records
+        yield recorder.buffer
     finally:
         log.removeHandler(recorder)

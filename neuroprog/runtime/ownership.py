@@ -85,10 +85,8 @@ def prepare(path: Path, signature: Signature) -> None:
 
 
 def ignore(folder: Path) -> None:
-    """Give the folder a `.gitignore` for all that it holds."""
     write_bytes(folder / GITIGNORE, _IGNORE_ALL, durable=False)
 
 
 def is_ignored(folder: Path) -> bool:
-    """Whether the folder has the `.gitignore` that `ignore` writes."""
     return is_file(folder / GITIGNORE) and read_bytes(folder / GITIGNORE) == _IGNORE_ALL

@@ -50,7 +50,6 @@ def may_start_processes() -> bool:
 
 
 def in_worker() -> bool:
-    """Whether this thread runs a job for another process."""
     return getattr(_state, "in_worker", False)
 
 

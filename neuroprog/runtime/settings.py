@@ -63,7 +63,6 @@ def from_table(kind: type[Kind], table: Table, beside: type[Settings] = Settings
 
 
 def to_table(settings: Settings) -> Table:
-    """Return the settings as a nested dict of JSON values."""
     table: Table = json.loads(json.dumps(dataclasses.asdict(settings)))
     return table
 

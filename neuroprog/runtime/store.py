@@ -48,7 +48,6 @@ class Codec(Generic[Value]):
 
 
 def json_codec(name: str, kind: type[Value], *, is_costly: bool = False) -> Codec[Value]:
-    """Return the codec of a dataclass or a named tuple of plain values."""
     return Codec(
         name,
         lambda work: (adapter_of(kind).dump_python(work, warnings=False), {}),
@@ -72,7 +71,6 @@ def stored(
 
 
 def load(path: Path, codec: Codec[Value]) -> Value | None:
-    """Return the work that is kept at `path`, or None if it is absent or damaged."""
 
     def read() -> Value | None:
         with as_file_error(path, f"the {codec.name} is damaged", Exception):

@@ -65,7 +65,6 @@ class _Printer(logging.Handler):
             _stderr.print(f"Warning: {message}", style="yellow")
 
     def summarise(self) -> None:
-        """Print how many warnings of each kind were held back, and how many files had problems."""
         for (_, listed_by), alike in self.by_kind.items():
             if (more := len(alike) - SHOWN_OF_A_KIND) > 0:
                 text = f"Warning: {more:,} more like {quoted(alike[0], 120)}. {listed_by}"
@@ -155,7 +154,6 @@ class _PaceColumn(ProgressColumn):
 
 
 def pace(rate: float, remaining: float) -> str:
-    """Return text such as "2.5/s, 0:01:20 left" for `rate` steps a second and `remaining` steps."""
     speed = f"{rate:,.{int(rate < 100)}f}/s" if rate >= 1 else f"{1 / rate:,.1f} s each"
     return f"{speed}, {timedelta(seconds=round(remaining / rate))} left" if remaining else speed
 

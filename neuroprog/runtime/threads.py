@@ -21,20 +21,14 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _state = threading.local()
-_controllers: dict[bool, ThreadpoolController] = {}  # cached, as they are slow to make
+_granted_cores = cache(joblib.cpu_count)
 
 
 def cores() -> int:
     """Return how many cores to use: those that the container grants, at most OMP_NUM_THREADS."""
     limit = os.environ.get("OMP_NUM_THREADS", "")
-    return (
-        min(_granted_cores(), int(limit)) if limit.isdecimal() and int(limit) else _granted_cores()
-    )
-
-
-@cache
-def _granted_cores() -> int:
-    return int(joblib.cpu_count())
+    granted = int(_granted_cores())
+    return min(granted, int(limit)) if limit.isdecimal() and int(limit) else granted
 
 
 def map_in_threads(
@@ -82,11 +76,12 @@ def in_order(
 
 def one_blas_thread() -> AbstractContextManager[object]:
     """Limit BLAS to one thread, and return a context that lifts the limit on exit."""
-    # A controller knows only the libraries loaded so far, and SciPy brings a BLAS of its own.
-    with_scipy = "scipy.linalg" in sys.modules
-    if with_scipy not in _controllers:
-        _controllers[with_scipy] = ThreadpoolController()
-    limit: AbstractContextManager[object] = _controllers[with_scipy].limit(
-        limits=1, user_api="blas"
-    )
+    controller = _controller(with_scipy="scipy.linalg" in sys.modules)
+    limit: AbstractContextManager[object] = controller.limit(limits=1, user_api="blas")
     return limit
+
+
+@cache
+def _controller(with_scipy: bool) -> ThreadpoolController:
+    """A controller is slow to make, and knows only what is loaded. SciPy brings its own BLAS."""
+    return ThreadpoolController()

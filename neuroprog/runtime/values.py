@@ -60,11 +60,10 @@ def _instructions(code: CodeType) -> Iterator[tuple[str, Any]]:
     for step in dis.get_instructions(code):
         if isinstance(step.argval, CodeType):
             yield from _instructions(step.argval)
+        elif step.opname == "KW_NAMES":
+            yield step.opname, code.co_consts[step.arg or 0]
         else:
-            yield (
-                step.opname,
-                code.co_consts[step.arg or 0] if step.opname == "KW_NAMES" else step.argval,
-            )
+            yield step.opname, step.argval
 
 
 def _parts(value: Any, is_library: Callable[[str], bool]) -> Iterable[object]:
@@ -82,24 +81,17 @@ def _parts(value: Any, is_library: Callable[[str], bool]) -> Iterable[object]:
     if isinstance(value, list | set | dict) and (not value or id(value) in _filled_at_run_time):
         _filled_at_run_time[id(value)] = value
         return []
-    if isinstance(value, list | tuple | set | frozenset | Mapping):
-        is_set = isinstance(value, set | frozenset)
-        return (
-            sorted(value, key=repr)
-            if is_set
-            else value.items()
-            if isinstance(value, Mapping)
-            else value
-        )
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=repr)
+    if isinstance(value, list | tuple | Mapping):
+        return value.items() if isinstance(value, Mapping) else value
     try:
         reduced = value.__reduce_ex__(4)  # what pickle would store
     except Exception:  # a lock or an open file, which hold no setting
         return [getattr(value, "pattern", None), getattr(value, "__dict__", None)]
-    return (
-        [reduced]
-        if isinstance(reduced, str)
-        else [*reduced[:3], *map(list, filter(None, reduced[3:5]))]
-    )
+    if isinstance(reduced, str):
+        return [reduced]
+    return [*reduced[:3], *map(list, filter(None, reduced[3:5]))]
 
 
 def _attributes(owner: type | ModuleType) -> list[tuple[str, object]]:

@@ -53,8 +53,6 @@ BLOCK_SAMPLES = 4096  # the writer's copies then stay in the processor's cache
 
 
 class _Design(NamedTuple):
-    """The arguments of `simulate_cohort` that all patients share."""
-
     seed: int
     seconds: float
     every: int

@@ -46,7 +46,6 @@ class Recovery:
 
 
 def draw_cpc(poor: bool, rng: Generator) -> int:
-    """Draw a CPC that fits the outcome. As in real cohorts, most patients have 1 or 5."""
     if poor:
         return int(rng.choice([3, 4, 5], p=[0.1, 0.06, 0.84]))
     return int(rng.choice([1, 2], p=[0.75, 0.25]))

@@ -61,7 +61,6 @@ class Hospital:
 
     @property
     def channels(self) -> list[str]:
-        """The 19 electrodes in the order in which this hospital stores them."""
         order = np.random.default_rng(list(self.name.encode())).permutation(len(ELECTRODES))
         return [ELECTRODES[index] for index in order]
 
@@ -85,8 +84,6 @@ UNLIKE_HOSPITALS: tuple[Hospital, ...] = (
 
 @dataclass(frozen=True)
 class Slot:
-    """The start, length and sampling rate of one record."""
-
     start: int  # seconds from ROSC
     seconds: float
     rate: int
@@ -97,7 +94,6 @@ def draw_hospital(hospitals: Sequence[Hospital], rng: Generator) -> Hospital:
 
 
 def draw_artefacts(hospital: Hospital, rng: Generator) -> list[Artefact]:
-    """Draw the kinds of artefact that one patient of this hospital has."""
     shares = zip(Artefact, hospital.artefacts, strict=True)
     return [kind for kind, share in shares if share and rng.random() < share]
 

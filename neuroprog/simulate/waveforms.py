@@ -13,8 +13,6 @@ from neuroprog.runtime.arrays import Floats
 
 
 class Pattern(StrEnum):
-    """An EEG background that can be simulated."""
-
     CONTINUOUS = "continuous"
     DISCONTINUOUS = "discontinuous"
     BURST_SUPPRESSION = "burst-suppression"
@@ -36,7 +34,7 @@ _ALTERNATIONS = {
     Pattern.BURST_SUPPRESSION: ((0.8, 2.5), (3.0, 9.0)),
     Pattern.IDENTICAL_BURSTS: ((1.0, 2.0), (4.0, 12.0)),
 }
-SCALP = np.array([SEEN_FROM_ABOVE[name] for name in ELECTRODES], np.float32)
+SCALP = np.array(list(SEEN_FROM_ABOVE.values()), np.float32)
 
 
 def simulate_eeg(
@@ -154,6 +152,5 @@ def sum_of_lobes(
 
 
 def add_event(signals: Floats, event: Floats, first: int) -> None:
-    """Add `event` to `signals` in place from sample `first` on, cut off where `signals` end."""
     span = signals[..., first : first + event.shape[-1]]
     span += event[..., : span.shape[-1]]

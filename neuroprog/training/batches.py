@@ -31,8 +31,6 @@ ORDER, DRAWS, AUGMENTATION, VALIDATION = range(4)
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Example:
-    """A training example: its outcome and CPC, and a function that reads one random input."""
-
     draw: Draw
     poor: bool
     cpc: int | None

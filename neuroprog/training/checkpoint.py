@@ -24,8 +24,6 @@ _CODEC = Codec[tuple[dict[str, Any], Weights]](
 
 @dataclass
 class Progress:
-    """How far a training has come, and the weights that it has kept for prediction."""
-
     steps: int  # in all; fewer than planned if the time limit shortened the schedule
     step: int = 0
     stopped: bool = False  # by early stopping

@@ -50,11 +50,9 @@ class Device:
         return forked
 
     def autocast(self) -> AbstractContextManager[object]:
-        """Return a context in which torch computes in this precision."""
         return torch.autocast(self.kind, self.dtype, enabled=self.dtype != torch.float32)
 
     def place(self, network: nn.Module) -> nn.Module:
-        """Move the network to this device, with its kernels channels-last, and return it."""
         for parameter in network.to(self.kind).parameters():
             if layout := _CHANNELS_LAST.get(parameter.dim()):
                 parameter.data = parameter.data.contiguous(memory_format=layout)
@@ -69,7 +67,6 @@ class Device:
         return torch.empty((size, *shape), dtype=dtype, memory_format=layout, pin_memory=pinned)
 
     def stack(self, inputs: Sequence[Floats]) -> Tensor:
-        """Return the inputs, all of one shape, as a batch in main memory."""
         batch = self.empty_batch(len(inputs), inputs[0].shape)
         for row, values in zip(batch, inputs, strict=True):
             fill_row(row, values)

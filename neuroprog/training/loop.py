@@ -26,18 +26,13 @@ from neuroprog.training import batches
 from neuroprog.training.batches import Example, augment
 from neuroprog.training.checkpoint import Checkpoint, Progress
 from neuroprog.training.device import HalfPrecisionError
-from neuroprog.training.run import Run
+from neuroprog.training.run import CURVE_LINES, Run
 from neuroprog.training.settings import TrainingSettings
 from neuroprog.training.stepper import Stepper, weights_of
 
 WARM_UP_STEPS = 2  # the first steps build kernels and fill caches, and say little about the pace
 OBSERVED_SHARE = 0.02  # of the time allowed, before the pace is believed
 SHOWN_STEPS = 20  # the progress line has their mean loss, as that of one step is noisy
-LOGGED = {
-    "training_loss": "training loss",
-    "validation_loss": "validation loss",
-    "validation_auroc": "validation AUROC",
-}
 
 
 def train_network(
@@ -90,7 +85,6 @@ def train_network(
 
 
 def planned_steps(examples: int, settings: TrainingSettings) -> int:
-    """Return the number of steps that the settings ask for with that many examples."""
     return settings.steps or settings.epochs * math.ceil(examples / settings.batch_size)
 
 
@@ -103,7 +97,6 @@ def epochs_done(step: int, steps: int, settings: TrainingSettings) -> int:
 
 
 def learning_rate(step: int, steps: int, settings: TrainingSettings) -> float:
-    """Return the learning rate for the next step, when `step` of `steps` are finished."""
     warmup = min(settings.warmup_steps, steps // 2)
     if step < warmup:
         return settings.learning_rate * (step + 1) / warmup
@@ -208,9 +201,8 @@ def _close_epoch(stepper: Stepper, validation: Substitutes, state: Progress, run
 
 
 def _report_epoch(state: Progress, settings: TrainingSettings, run: Run) -> None:
-    """Log the epoch that has just been closed, and tell whoever watches the run."""
     point = state.curve[-1]
-    figures = (f"{words} {point[key]:.3f}" for key, words in LOGGED.items() if key in point)
+    figures = (f"{words} {point[key]:.3f}" for key, words in CURVE_LINES.items() if key in point)
     inform(f"{run.name}, epoch {point['epoch']} of {settings.epochs}: {', '.join(figures)}")
     if run.watcher:
         run.watcher(run.name, state.curve)

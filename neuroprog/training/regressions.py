@@ -141,13 +141,11 @@ class Margins:
 
 
 def save_arrays(path: Path, arrays: Mapping[str, Floats]) -> None:
-    """Write arrays by name to a safetensors file."""
     plain = {name: np.ascontiguousarray(array) for name, array in arrays.items()}
     write_bytes(path, safetensors.numpy.save(plain))
 
 
 def load_arrays(path: Path) -> dict[str, Floats]:
-    """Read the arrays that `save_arrays` has written."""
     return safetensors.numpy.load(read_bytes(path))
 
 

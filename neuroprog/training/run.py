@@ -9,6 +9,11 @@ from pathlib import Path
 # A point for each epoch: `step`, `epoch` and `training_loss`, and if patients are held out,
 # `validation_loss` and `validation_auroc`.
 Curve = list[dict[str, float]]
+CURVE_LINES = {
+    "training_loss": "training loss",
+    "validation_loss": "validation loss",
+    "validation_auroc": "validation AUROC",
+}
 Watcher = Callable[[str, Curve], None]  # is given a network's name and its curve so far
 
 

@@ -23,8 +23,6 @@ OPTIMISERS: dict[str, Callable[..., torch.optim.Optimizer]] = {
 
 
 class Stepper:
-    """A network on its device, with its optimiser and, in fp16, its gradient scaler."""
-
     def __init__(self, network: nn.Module, settings: TrainingSettings, device: Device) -> None:
         self.network, self.settings, self.device = device.place(network), settings, device
         # Two groups, clipped apart, so that the CPC loss cannot even scale the trunk's gradient.
@@ -78,7 +76,6 @@ class Stepper:
         return tensors
 
     def restore(self, tensors: Weights) -> None:
-        """Load the tensors that `state` has returned."""
         self.network.load_state_dict(under("network", tensors))
         parameters = [values for group in self.optimiser.param_groups for values in group["params"]]
         states = {}
@@ -96,12 +93,10 @@ class Stepper:
 
 
 def weights_of(network: nn.Module) -> Weights:
-    """Return a copy of the network's parameters and buffers, in main memory."""
     return _portable(network.state_dict())
 
 
 def prefixed(prefix: str, tensors: Weights) -> Weights:
-    """Return the tensors with `prefix` and a dot before each name."""
     return {f"{prefix}.{name}": values for name, values in tensors.items()}
 
 

@@ -4,6 +4,7 @@ import importlib
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -32,6 +33,8 @@ except (ValueError, OSError) as error:  # the former is the base of xgboost's ow
 OLDEST_XGBOOST = (3, 1)  # from there on, the intercept is saved as a list
 CELLS_A_THREAD = 2_000_000  # smaller tables are slower on more threads
 PATIENCE = 30  # rounds without a better held-out loss, after which boosting ends
+
+_matrix = partial(xgboost.DMatrix, nthread=1)
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,8 @@ class Trees:
         options = shared | {"objective": "binary:logistic", "base_score": prevalence}
         if settings.monotone:
             options["monotone_constraints"] = tuple(signs)
-        table = _matrix(rows.x, rows.poor, rows.weights, None if offset is None else start + offset)
+        margin = None if offset is None else start + offset
+        table = _matrix(rows.x, rows.poor, weight=rows.weights, base_margin=margin)
         most = settings.rounds
         rounds = most if folds is None else _best_rounds(options, table, folds, most)
         outcome = xgboost.train(options, table, rounds)
@@ -108,18 +112,16 @@ class Trees:
             shared
             | {"objective": "multi:softprob", "num_class": CPC_CLASSES}
             | {"eta": min(5 * settings.learning_rate, 0.3)},
-            _matrix(rows.x, classes, rows.weights),
+            _matrix(rows.x, classes, weight=rows.weights),
             max(settings.rounds // 10, 1),
         )
         return cls(outcome, cpc)
 
     def require_columns(self, count: int) -> None:
-        """Raise a ValueError unless the trees were fitted on that many columns."""
         if count != (known := self.outcome.num_features()):
             raise ValueError(f"it names {count} inputs for trees that take {known}")
 
     def log_odds(self, x: Floats) -> Floats:
-        """Return the log odds of Poor for each row."""
         return np.asarray(self.outcome.inplace_predict(x, predict_type="margin"), float)
 
     def cpc_distribution(self, x: Floats) -> Floats:
@@ -151,7 +153,6 @@ def _load_booster(path: Path) -> xgboost.Booster:
 def _best_rounds(
     options: dict[str, Any], table: xgboost.DMatrix, folds: Integers, most: int
 ) -> int:
-    """Return the number of rounds, up to `most`, with the lowest log loss out of fold."""
     splits: Any = [
         (np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)) for fold in np.unique(folds)
     ]
@@ -166,12 +167,3 @@ def _best_rounds(
         as_pandas=False,
     )
     return int(np.argmin(history["test-logloss-mean"])) + 1
-
-
-def _matrix(
-    x: Floats,
-    targets: Floats | None = None,
-    weights: Floats | None = None,
-    margin: Floats | None = None,
-) -> xgboost.DMatrix:
-    return xgboost.DMatrix(x, targets, weight=weights, base_margin=margin, nthread=1)

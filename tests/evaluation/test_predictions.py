@@ -20,7 +20,8 @@ def test_predictions_in_memory_score_as_their_files_do(tmp_path):
     outputs = [Output(1, 0.9996, 1.0005), Output(1, 0.9999, 4.12345)]
     for index, output in enumerate(outputs):
         write_output(tmp_path / "out", f"p{index}", output)
-    scores = official_scores(Predictions.of(patients_with_outcome(labels), outputs))
+    rounded = [output.rounded() for output in outputs]
+    scores = official_scores(Predictions.of(patients_with_outcome(labels), rounded))
     assert scores == official_scores(
         read_predictions(patients_with_outcome(labels), tmp_path / "out")
     )

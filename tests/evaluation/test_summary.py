@@ -9,7 +9,8 @@ import pytest
 from scipy import stats
 
 from neuroprog.evaluation.printing import print_official_table, print_scores
-from neuroprog.evaluation.summary import summarise, write_scores
+from neuroprog.evaluation.summary import Score, summarise
+from neuroprog.runtime.files import write_csv
 from tests.evaluation.made import binormal, predictions
 
 
@@ -95,7 +96,8 @@ def test_a_recipes_intervals_do_not_depend_on_its_company(compared, scores):
 
 
 def test_the_csv(tmp_path):
-    write_scores(tmp_path / "s.csv", summarise([predictions([1], [0.8], hospitals=["=1+1"])]))
+    scores = summarise([predictions([1], [0.8], hospitals=["=1+1"])])
+    write_csv(tmp_path / "s.csv", Score._fields, scores)
     rows = list(csv.reader((tmp_path / "s.csv").read_text().splitlines()))
     assert rows[0] == ["recipe", "versus", "hours", "hospital", "name", "value", "low", "high"]
     assert rows[2] == ["", "", "", "", "Outcome AUROC", "", "", ""]

@@ -145,7 +145,6 @@ class Blocks(Backbone[BlocksSettings]):
         return BlockHistory.read(course, self.settings.block_hours, self.predictors)
 
     def _families(self) -> dict[Feature, Mask]:
-        """Return, for each feature or family, a mask of the inputs that belong to it."""
         numbers = {base: number for number, base in enumerate(dict.fromkeys(self.bases))}
         of_inputs = np.array([numbers[base] for base in self.bases])
         return {base: of_inputs == number for base, number in numbers.items()}

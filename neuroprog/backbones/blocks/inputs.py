@@ -57,12 +57,10 @@ def _family(name: str, meaning: str) -> Feature:
 
 
 def _names_by_lead(family: Feature, *measures: str) -> dict[str, Feature]:
-    """Map the name of each measure in each lead to the family."""
     return {f"{measure} {lead}": family for measure in measures for lead in _LEADS}
 
 
 def _names_by_band(family: Feature, parts: list[str]) -> dict[str, Feature]:
-    """Map the name of each part in each broad band to the family."""
     bands = [f"{low:g}-{high:g} Hz" for low, high in BROAD_BANDS]
     return {f"{family.name} {band} {part}": family for band in bands for part in parts}
 
@@ -93,8 +91,6 @@ MEASURES = tuple(FAMILY_OF)
 
 @dataclass(frozen=True)
 class EpochSettings(CleaningSettings):
-    """The `[encoding]` table of `blocks`."""
-
     epochs: Count = 8  # of 10 s, at most, in each window
 
 

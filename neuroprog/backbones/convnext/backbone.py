@@ -22,8 +22,6 @@ from neuroprog.runtime.settings import Count, Flag, Settings, Share
 
 @dataclass(frozen=True)
 class ImageSettings(Settings):
-    """The `[network]` table of `convnext`."""
-
     name: str  # in timm
     pretrained: Flag
     rows: Count  # each lead is repeated until the image is this high
@@ -41,8 +39,6 @@ class ImageSettings(Settings):
 
 @dataclass(frozen=True)
 class ConvnextSettings(NeuralSettings):
-    """The tables of a `convnext` recipe."""
-
     encoding: inputs.SegmentSettings
     network: ImageSettings
 

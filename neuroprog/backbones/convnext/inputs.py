@@ -17,8 +17,6 @@ from neuroprog.runtime.settings import Count, PositiveOrZero
 
 @dataclass(frozen=True)
 class SegmentSettings(BandSettings):
-    """The `[encoding]` table of `convnext`."""
-
     segment_seconds: Seconds
     segments: Count  # evenly spaced ones in an hour, shared among its records by their length
     min_record_seconds: PositiveOrZero

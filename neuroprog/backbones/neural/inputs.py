@@ -16,7 +16,6 @@ from neuroprog.runtime.settings import Flag, Positive, Settings
 
 
 def _electrode(spelling: Any) -> str:
-    """Return the canonical name of an electrode as a recipe spells it."""
     name = canonical_name(spelling) if isinstance(spelling, str) else None
     if name is None:
         raise ValueError("should be an electrode of the 10-20 system")
@@ -61,8 +60,6 @@ class SignalSettings(Settings):
 
 @dataclass(frozen=True)
 class BandSettings(SignalSettings):
-    """`SignalSettings` with the edges of a band-pass filter."""
-
     band: tuple[Annotated[float, Field(ge=0.01)], Positive]  # Hz
 
     def __post_init__(self) -> None:

@@ -17,7 +17,6 @@ def is_neural(backbone: AnyBackbone) -> "TypeGuard[NeuralBackbone[Any]]":
 
 
 def announce_device(backbones: Iterable[AnyBackbone], *, training: bool) -> None:
-    """Say which device is used, once for the whole ensemble."""
     with each_message_once():
         for backbone in filter(is_neural, backbones):
             backbone.announce_device(training=training)

@@ -49,11 +49,9 @@ class OnDevice:
 
     @cached_property
     def device(self) -> Device:
-        """The device on which the networks run, with its precision."""
         return choose_device(self.settings.training.precision, self.settings.training.device)
 
     def announce_device(self, *, training: bool) -> None:
-        """Tell the user where the networks run."""
         if not self.device.gpu_trouble:
             inform(f"Networks run on {self.device}")
             return
@@ -153,7 +151,6 @@ class OnDevice:
             return kept
 
     def _build_networks(self, kept: Sequence[Weights]) -> None:
-        """Build a network from each set of weights, and place it on the device for inference."""
         # Keep a copy in main memory, as a GPU that has failed gives no weights back.
         self._weights = kept if self.device.kind == "cuda" else ()
         with _seeding, _torchs_defaults(), torch.random.fork_rng(devices=[]):

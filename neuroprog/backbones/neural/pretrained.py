@@ -11,7 +11,6 @@ from neuroprog.runtime.files import exists, read_with, write_with
 
 
 def weights_path(network: str) -> Path:
-    """Return where the weights of that timm network are kept, whether or not they exist."""
     return machine.PRETRAINED / f"{network}.safetensors"
 
 
@@ -32,7 +31,6 @@ def require_weights(network: str, command: str = "neuroprog weights") -> Path:
 
 
 def download_weights(network: str) -> Path:
-    """Download a network's weights from Hugging Face, unless they are there; return their path."""
     path = weights_path(network)
     if _is_whole(path):
         return path

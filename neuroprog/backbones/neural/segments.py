@@ -29,11 +29,9 @@ class EncodedRecord:
 
     @property
     def key(self) -> tuple[int, int]:
-        """The hour's index and the record's position, which identify it within a course."""
         return self.hour.source.index, self.position
 
     def read(self, name: str = "segments") -> Floats:
-        """Return this record's array of that name from the hour's encoding."""
         return self.hour[f"{name}{self.position}"]
 
 
@@ -48,7 +46,6 @@ def recordings_of(course: Course, min_seconds: float = 0) -> list[EncodedRecord]
 
 
 def hours_of(recordings: Iterable[EncodedRecord]) -> list[EncodedHour]:
-    """Return the hours to which the recordings belong, each once."""
     return list({recording.hour.source.index: recording.hour for recording in recordings}.values())
 
 
@@ -117,7 +114,6 @@ class SegmentBackbone(NeuralBackbone[NeuralKind]):
         return self._pooled(chosen, [self._seats(recordings) for recordings in chosen])
 
     def _seats(self, recordings: list[EncodedRecord]) -> Seats:
-        """Share out the recordings among the committee, in the order of time."""
         keys = sorted({recording.key for recording in recordings})
         return dict(zip(keys, dealt(range(len(self._seated())), len(keys)), strict=True))
 

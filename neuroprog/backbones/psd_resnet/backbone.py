@@ -26,8 +26,6 @@ LOG_CENTRE, LOG_SPREAD, LOG_FLOOR = -5, 2, 1e-12
 
 @dataclass(frozen=True)
 class PsdResnetSettings(NeuralSettings):
-    """The tables of a `psd_resnet` recipe."""
-
     augmentations = ()  # a spectrum has neither sign nor time
     encoding: inputs.WelchSettings
     network: StageSettings
@@ -122,8 +120,6 @@ class Classifier(nn.Module):
 
 
 class Block(nn.Module):
-    """A residual block of two convolutions along the frequencies."""
-
     def __init__(self, width: int, kernel: int, dropout: float) -> None:
         super().__init__()
         self.body = nn.Sequential(
@@ -135,7 +131,6 @@ class Block(nn.Module):
 
 
 def _conv(inputs: int, outputs: int, kernel: int) -> nn.Sequential:
-    """Return a convolution that keeps the length, followed by batch norm."""
     return nn.Sequential(
         nn.Conv1d(inputs, outputs, kernel, padding=kernel // 2, bias=False), nn.BatchNorm1d(outputs)
     )

@@ -19,8 +19,6 @@ from neuroprog.runtime.settings import Count, Flag, Positive, PositiveOrZero
 
 @dataclass(frozen=True)
 class WelchSettings(BandSettings):
-    """The `[encoding]` table of `psd_resnet`."""
-
     segment_seconds: Seconds
     fft_size: Count
     bands: Annotated[tuple[tuple[PositiveOrZero, Positive], ...], Field(min_length=1)]

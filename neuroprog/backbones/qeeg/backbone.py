@@ -41,16 +41,12 @@ INNER_FOLDS = 4  # on which the number of trees and the regression's penalty are
 
 @dataclass(frozen=True)
 class LinearSettings(Settings):
-    """The `[linear]` table of `qeeg`, for the logistic regression on ranks."""
-
     share: Share = 0.5  # of the log odds; the trees have the rest
     prior_sd: Positive = 1.5  # of the log odds that each kind of input may explain
 
 
 @dataclass(frozen=True)
 class QeegSettings(Settings):
-    """The tables of a `qeeg` recipe."""
-
     cuts: Annotated[int, Field(ge=1, le=256)] = 16  # random cuts of each training course
     encoding: FeatureSettings = FeatureSettings()
     trees: TreeSettings = TreeSettings(
@@ -130,21 +126,17 @@ class Qeeg(Backbone[QeegSettings]):
 
     @property
     def _computed_names(self) -> tuple[str, ...]:
-        """The names of the columns that `History.row` gives, in their order."""
         return (*INPUT_NAMES, *self.predictors)
 
     @property
     def _in_trees(self) -> Mask:
-        """A mask of the inputs that the trees see: all but the covariances."""
         return np.array([each.base is not COUPLING for each in self.inputs])
 
     @property
     def _clinical(self) -> Mask:
-        """A mask of the inputs that are clinical values."""
         return np.array([each.base.family == "clinical" for each in self.inputs])
 
     def _without_hospital_clues(self, x: Floats, rng: np.random.Generator) -> Floats:
-        """Apply `without_hospital_clues` to the clinical columns of `x`, in place."""
         bases = [each.base for each in compress(self.inputs, self._clinical)]
         x[:, self._clinical] = without_hospital_clues(x[:, self._clinical], bases, rng)
         return x

@@ -26,7 +26,6 @@ def encode(settings: FeatureSettings, hour: Hour) -> Encoding | None:
 
 
 def decode(encoding: Encoding) -> HourAnalysis:
-    """Return the analysis from which `encode` made these arrays."""
     windows = tuple(
         WindowAnalysis(row[0], row[1], *np.split(row[2:], [len(FEATURE_NAMES)]))
         for row in encoding["windows"]

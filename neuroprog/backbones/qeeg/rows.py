@@ -110,12 +110,10 @@ class History:
 
 
 def indices_of(course: Course) -> Integers:
-    """Return the index of each of the course's hours, counted from ROSC."""
     return np.array([hour.source.index for hour in course.hours])
 
 
 def has_trend(indices: Integers) -> bool:
-    """Whether the hours span enough time for a trend to be measured."""
     return bool(indices[-1] - indices[0] >= MIN_TREND_HOURS)
 
 

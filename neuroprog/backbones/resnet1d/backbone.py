@@ -23,8 +23,6 @@ STEM_KERNEL = 7
 
 @dataclass(frozen=True)
 class ResNet1dSettings(StageSettings):
-    """The `[network]` table of `resnet1d`."""
-
     groups: Count  # of the group norm
 
     def __post_init__(self) -> None:
@@ -35,8 +33,6 @@ class ResNet1dSettings(StageSettings):
 
 @dataclass(frozen=True)
 class Resnet1dSettings(NeuralSettings):
-    """The tables of a `resnet1d` recipe."""
-
     encoding: inputs.CropSettings
     network: ResNet1dSettings
 

@@ -16,8 +16,6 @@ PROBE_S, PROBE_EVERY_S = 1, 10  # one second in ten is read, to find signal in a
 
 @dataclass(frozen=True)
 class CropSettings(SignalSettings):
-    """The `[encoding]` table of `resnet1d`."""
-
     channels: Electrodes
     crop_seconds: Seconds
     max_crops: CountOrZero  # evenly spaced ones of each record at prediction; 0 is all

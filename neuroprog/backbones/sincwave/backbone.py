@@ -15,10 +15,8 @@ from neuroprog.backbones.sincwave import inputs
 from neuroprog.runtime.settings import Count, CountOrZero, Positive, Settings, Share
 
 # Daubechies' wavelet of order 4, in the order in which PyWavelets lists its low-pass filter.
-DB4 = (
-    *(-0.010597401785069032, 0.0328830116668852, 0.030841381835560764, -0.18703481171909309),
-    *(-0.027983769416859854, 0.6308807679298589, 0.7148465705529157, 0.2303778133088965),
-)
+DB4 = [-0.010597401785069032, 0.0328830116668852, 0.030841381835560764, -0.18703481171909309]
+DB4 += [-0.027983769416859854, 0.6308807679298589, 0.7148465705529157, 0.2303778133088965]
 WAVELET_LEVELS = 4  # at 100 Hz: 25-50, 12.5-25, 6.2-12.5, 3.1-6.2 and 0-3.1 Hz
 SINC_STRIDE = 2  # the input's band ends at a fifth of its rate, so nothing aliases
 SPEECH_NYQUIST_HZ = 8000  # SincNet's mel scale, which is shrunk onto the EEG band
@@ -27,8 +25,6 @@ ENVELOPE_S = 0.32  # the time over which a band's amplitude is pooled
 
 @dataclass(frozen=True)
 class SincWaveSettings(Settings):
-    """The `[network]` table of `sincwave`."""
-
     filters: Count
     taps: Count
     min_cutoff_hz: Positive
@@ -43,8 +39,6 @@ class SincWaveSettings(Settings):
 
 @dataclass(frozen=True)
 class SincwaveSettings(NeuralSettings):
-    """The tables of a `sincwave` recipe, and the span of hours from ROSC that it uses."""
-
     encoding: inputs.LeadSettings
     network: SincWaveSettings
     span_hours: tuple[CountOrZero, Count]
@@ -116,7 +110,6 @@ class SincFilters(nn.Module):
         self.bandwidth = nn.Parameter(edges.diff())
 
     def edges(self) -> tuple[Tensor, Tensor]:
-        """Return each filter's lower and upper cut-off in Hz."""
         low = self.settings.min_cutoff_hz + self.low.abs()
         high = low + self.settings.min_bandwidth_hz + self.bandwidth.abs()
         return low, high.clamp(max=self.rate / 2)

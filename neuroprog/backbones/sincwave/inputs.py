@@ -23,8 +23,6 @@ MAX_UV = 10_000  # keeps an artefact within float16
 
 @dataclass(frozen=True)
 class LeadSettings(BandSettings):
-    """The `[encoding]` table of `sincwave`."""
-
     # The first is used; each further one stands by for when those before it are dead.
     leads: Annotated[tuple[ElectrodePair, ...], Field(min_length=1)]
     segment_seconds: Seconds

@@ -33,8 +33,6 @@ class VolumeSettings(Settings):
 
 @dataclass(frozen=True)
 class Stft3dSettings(NeuralSettings):
-    """The tables of a `stft3d` recipe."""
-
     augmentations = ("time_reversal", "cutmix")
     encoding: inputs.SpectrogramSettings
     network: ResNet3dSettings
@@ -78,7 +76,6 @@ class Stft3d(NeuralBackbone[Stft3dSettings]):
         return [partial(self._draw, course)]
 
     def _draw(self, course: Course, rng: np.random.Generator) -> Floats:
-        """Return one training volume: a random group, of a random cut if `random_cuts` is set."""
         if self.settings.volume.random_cuts:
             course = course.random_cut(rng)
         return self.volume(course, int(rng.integers(self.settings.encoding.groups)))
@@ -90,7 +87,6 @@ class Stft3d(NeuralBackbone[Stft3dSettings]):
 
 
 def _vote(logits: Floats) -> Estimate:
-    """Return the mean probability of (groups, 6) logits, with one vote from each group."""
     log_odds = tuple(logits[:, 0].tolist())
     votes = tuple(each > 0 for each in log_odds)
     return replace(mean_probability(logits), votes=votes, vote_log_odds=log_odds)

@@ -36,7 +36,6 @@ class SpectrogramSettings(BandSettings):
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The numbers of frequencies and of frames in one spectrogram."""
         return self.fft_size // 2 + 1, math.ceil(self.slots * self.excerpt_samples / self.hop) + 1
 
     @property

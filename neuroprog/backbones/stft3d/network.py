@@ -22,8 +22,6 @@ STEM_STRIDE = 4  # hours to a position, after the stem's convolution and pooling
 
 @dataclass(frozen=True)
 class ResNet3dSettings(Settings):
-    """The `[network]` table of `stft3d`."""
-
     stem_kernel: tuple[Count, Count, Count]
     widths: Annotated[tuple[Count, ...], Field(min_length=1)]  # the stem has the first
     blocks: Count  # in each stage
@@ -77,8 +75,6 @@ class HourCode(nn.Linear):
 
 
 class Block(nn.Module):
-    """A residual block of two 3 × 3 × 3 convolutions, each with batch norm."""
-
     def __init__(self, inputs: int, outputs: int, stride: int) -> None:
         super().__init__()
         self.body = nn.Sequential(

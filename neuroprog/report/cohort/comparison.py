@@ -7,6 +7,10 @@ from neuroprog.evaluation.summary import Score
 from neuroprog.report.cohort.exhibits import Cell, Figures, Grid, Section
 from neuroprog.report.cohort.figures import difference_panel
 
+ON_SEEDS = (
+    "Its scores are means over the seeds. Counts, curves, predictive values and subgroups are "
+    "those of the first seed. "
+)
 ON_PLOTS = (
     "The plots number the variants as the table does. A dot is the difference from the baseline, "
     "and its bar the 95 % interval. From the top, 12, 24 and 48 h are grey, and 72 h is black."
@@ -14,7 +18,6 @@ ON_PLOTS = (
 
 
 def section(comparison: Comparison) -> Section:
-    """Return the table of the variants at the last horizon, and plots of their differences."""
     last, variants = comparison.at_last_horizon()
     numbers = {name: number for number, name in enumerate(variants, start=1)}
     cells: dict[tuple[str, str], Cell] = {}
@@ -24,7 +27,9 @@ def section(comparison: Comparison) -> Section:
             cells[row, score] = each.mean_text()
             is_baseline = name == comparison.baseline
             cells[row, f"{score}: difference"] = "baseline" if is_baseline else each.difference
-    spread = f"Scores are means ± SD over {comparison.seeds} seeds. " * (comparison.seeds > 1)
+    spread = (
+        f"Scores are means ± SD over {comparison.seeds} seeds. " if comparison.seeds > 1 else ""
+    )
     table = Grid.of("Scores and differences", "Recipe", cells, spread + ON_DIFFERENCES)
     parts: list[Grid | Figures] = [replace(table, titled=False, style="scores variants")]
     if len(variants) > 1:
@@ -39,13 +44,8 @@ def section(comparison: Comparison) -> Section:
 
 
 def about_the_rest(comparison: Comparison) -> Section:
-    """Return the note that leads from an experiment's comparison to the baseline's details."""
-    seeds = (
-        " Its scores are means over the seeds. Counts, curves, predictive values and subgroups are "
-        "those of the first seed."
-    )
-    note = (
-        f"The rest of this page is about {comparison.baseline}.{seeds * (comparison.seeds > 1)} "
-        "The file scores.csv has every score of every variant, also by hospital."
-    )
+    note = f"The rest of this page is about {comparison.baseline}. "
+    if comparison.seeds > 1:
+        note += ON_SEEDS
+    note += "The file scores.csv has every score of every variant, also by hospital."
     return Section("The baseline", [note])

@@ -55,8 +55,6 @@ class Grid:
 
 
 class Panel(NamedTuple):
-    """One plot, as a data URL for the page and as a figure for saving to a file."""
-
     title: str
     url: str
     figure: Figure
@@ -95,7 +93,7 @@ def save_exhibits(sections: Iterable[Section], folder: Path) -> None:
     def path(section: Section, title: str, suffix: str) -> Path:
         words = title if title.startswith(section.heading) else f"{section.heading} {title}"
         stem = re.sub(r"[^a-z0-9]+", "-", words.lower().replace("'s", "")).strip("-")[:120]
-        names = (f"{stem}{f'-{turn + 1}' * bool(turn)}{suffix}" for turn in range(len(written) + 1))
+        names = [stem + suffix, *(f"{stem}-{turn + 2}{suffix}" for turn in range(len(written)))]
         written.append(next(name for name in names if name not in written))
         refuse_foreign(folder / written[-1], lambda _: written[-1] in earlier)
         if written[-1] not in earlier:  # listed first, so that a kill leaves none that is not
@@ -126,7 +124,7 @@ def _as_csv(table: Grid) -> Iterator[list[object]]:
     yield [
         as_cell(name + end)
         for name, wide in zip(table.header, scored, strict=True)
-        for end in ("", " low", " high")[: 3 if wide else 1]
+        for end in (["", " low", " high"] if wide else [""])
     ]
     for row in table.rows:
         cells: list[object] = []
@@ -134,7 +132,8 @@ def _as_csv(table: Grid) -> Iterator[list[object]]:
             if isinstance(cell, Score):
                 cells += cell.value, cell.low, cell.high
             else:
-                cells += [cell.value if isinstance(cell, Flagged) else cell, *[None] * 2 * wide]
+                value = cell.value if isinstance(cell, Flagged) else cell
+                cells += [value, None, None] if wide else [value]
         yield cells
 
 

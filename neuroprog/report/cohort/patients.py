@@ -3,23 +3,20 @@
 import json
 import platform
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from importlib import metadata
 
 import numpy as np
 
 from neuroprog import __version__
 from neuroprog.backbones.columns import HYPOTHERMIA_BELOW_C
-from neuroprog.data.clinical import Clinical
+from neuroprog.data.clinical import Clinical, outcome_name
 from neuroprog.data.cohort import Patient, hospital_names
 from neuroprog.data.hours import HORIZONS
 from neuroprog.evaluation.predictions import Predictions, Study, Survey, survey
 from neuroprog.report.cohort.exhibits import Cell, Grid, Section
 from neuroprog.report.cohort.scores import Recipes
+from neuroprog.runtime.code import LIBRARIES, versions_of
 from neuroprog.runtime.settings import Table
-
-LIBRARIES = ("numpy", "scipy", "scikit-learn", "xgboost-cpu", "xgboost", "torch", "timm")
 
 # Each row has a name, a function that gives the value, and True for a number or False for yes/no.
 _ROWS: tuple[tuple[str, Callable[[Clinical], float | None], bool], ...] = (
@@ -62,7 +59,6 @@ def sections(recipes: Recipes, cohort: Predictions) -> tuple[list[Section], Sect
 
 
 def _flow(study: Study, found: Survey) -> Grid:
-    """Return the table that counts the patients found, analysed, and with EEG by each horizon."""
     scored, poor = len(study.patients), sum(bool(each.poor) for each in study.patients)
     left_out: list[list[Cell]] = [[f"Left out, as {why}", n] for why, n in study.left_out.items()]
     rows: list[list[Cell]] = [
@@ -79,22 +75,16 @@ def _flow(study: Study, found: Survey) -> Grid:
 
 
 def _groups(patients: Sequence[Patient]) -> dict[str, list[Patient]]:
-    """Return the patients of each column of the tables: all, each outcome and each hospital."""
     groups = {"All": list(patients)}
-    groups |= {
-        name: [p for p in patients if p.poor == poor]
-        for name, poor in (("Good", False), ("Poor", True))
-    }
-    named = sorted(
-        zip(hospital_names(list(patients)), patients, strict=True), key=lambda pair: pair[0]
-    )
-    for hospital, patient in named:
+    for poor in (False, True):
+        groups[outcome_name(poor)] = [patient for patient in patients if patient.poor == poor]
+    named = zip(hospital_names(list(patients)), patients, strict=True)
+    for hospital, patient in sorted(named, key=lambda pair: pair[0]):
         groups.setdefault(f"Hospital {hospital}", []).append(patient)
     return groups
 
 
 def _characteristics(groups: dict[str, list[Patient]]) -> Grid:
-    """Return the table that summarises each group's known clinical values."""
     cells: dict[tuple[str, str], Cell] = {}
     for group, patients in groups.items():
         cells["Patients", group] = len(patients)
@@ -106,7 +96,6 @@ def _characteristics(groups: dict[str, list[Patient]]) -> Grid:
 
 
 def _missing(groups: dict[str, list[Patient]]) -> Grid:
-    """Return the table of how many patients in each group lack each clinical value."""
     cells = {
         (name, group): _count([value_of(patient.clinical) is None for patient in patients])
         for name, value_of, _ in _ROWS
@@ -128,8 +117,7 @@ def _quartiles(values: Sequence[float]) -> str:
 
 
 def _version(recipes: Recipes, found: Survey | None) -> Section:
-    """Return the section on how to repeat the study: versions, data, folds, settings."""
-    libraries = ", ".join([f"Python {platform.python_version()}", *_installed()])
+    libraries = ", ".join([f"Python {platform.python_version()}", *versions_of(LIBRARIES)])
     rows: list[list[Cell]] = [["neuroprog", __version__], ["Libraries", libraries]]
     if found:
         rows.append(["Fingerprint of the data", found.fingerprint])
@@ -145,26 +133,16 @@ def _version(recipes: Recipes, found: Survey | None) -> Section:
             )
     if not settings:
         rows.append(["Recipe and seed", "not known from output files; evaluate with --model"])
-    note = ON_THRESHOLDS * bool(settings)
+    note = ON_THRESHOLDS if settings else ""
     return Section(
         "Version",
         [Grid("Version", ["What", "Value"], rows, note, "plain", titled=False), *settings],
     )
 
 
-def _installed() -> Iterator[str]:
-    """Yield the name and version of each of `LIBRARIES` that is installed."""
-    for name in LIBRARIES:
-        with suppress(metadata.PackageNotFoundError):
-            yield f"{name} {metadata.version(name)}"
-
-
 def _settings(table: Table, prefix: str = "") -> Iterator[list[Cell]]:
-    """Yield a row for each setting of a recipe: its dotted key, and its value as JSON."""
     for key, value in table.items():
-        if (
-            isinstance(value, list) and value and isinstance(value[0], dict)
-        ):  # an ensemble's members
+        if key == "members" and isinstance(value, list):
             value = {member.get("name", place): member for place, member in enumerate(value)}
         if isinstance(value, dict):
             yield from _settings(value, f"{prefix}{key}.")

@@ -11,16 +11,14 @@ from neuroprog.evaluation.scores import (
     AUROC,
     CHALLENGE,
     FALSE_POSITIVE_RATE,
-    NAMES,
     SENSITIVITY,
     TEXTBOOK_SENSITIVITY,
 )
 from neuroprog.evaluation.summary import (
-    BY_HOSPITAL,
-    COMPARED,
     Score,
     against_best,
     horizon_name,
+    score_grids,
     verdict_grids,
 )
 from neuroprog.evaluation.usefulness import (
@@ -67,12 +65,10 @@ ON_CURVES = (
 
 
 def pens_of(recipes: Recipes) -> dict[str, Pen]:
-    """Return each recipe's line style, which is the same in every plot that compares recipes."""
     return {name: pen(index) for index, name in enumerate(recipes)}
 
 
 def headline_sections(recipes: Recipes, scores: Sequence[Score]) -> Iterator[Section]:
-    """Yield the page's opening sections: verdicts, the Challenge's scores, and recipes compared."""
     judged = {name: results for name, results in recipes.items() if results[0].verdict is not None}
     for place, (name, results) in enumerate(judged.items()):
         heading = f"Verdicts of {name}" if len(recipes) > 1 else "Verdicts"
@@ -102,21 +98,11 @@ def headline_sections(recipes: Recipes, scores: Sequence[Score]) -> Iterator[Sec
 
 
 def detail_sections(recipes: Recipes, scores: Sequence[Score]) -> Iterator[Section]:
-    """Yield a section for each recipe with its curves, all its scores, and its label's mistakes."""
     for name, results in recipes.items():
         recipe_scores, last = _scores_of(scores, results), results[-1]
         series = [(result, pen(len(results) - 1 - index)) for index, result in enumerate(results)]
         pens = {horizon_name(result.horizon): style for result, style in series}
-        overall = {
-            (s.name, horizon_name(s.hours)): s
-            for s in recipe_scores
-            if s.hospital is None and s.name in NAMES
-        }
-        by_hospital = {
-            (s.hospital, s.name): s
-            for s in recipe_scores
-            if s.hospital is not None and s.hours == last.horizon and s.name in BY_HOSPITAL
-        }
+        overall, by_hospital = score_grids(recipe_scores)
         hospitals = Grid.of(f"By hospital{at_horizon(last)}", "Hospital", by_hospital)
         mistakes = _false_poor("label Poor", results, [result.label for result in results])
         parts: list[Grid | Figures | list[Grid]] = [
@@ -157,7 +143,7 @@ def _verdicts(
     hospitals = {
         (place, name): cannot.get(name, cell) for (place, name), cell in by_hospital.items()
     }
-    shares = Grid.of("Shares", "Share of the patients", over_time, ON_VERDICTS * explained)
+    shares = Grid.of("Shares", "Share of the patients", over_time, ON_VERDICTS if explained else "")
     return [
         *filter(None, [stated_limits(results[-1])]),
         replace(shares, titled=False),
@@ -172,14 +158,11 @@ def _compared(recipes: Recipes, scores: Sequence[Score]) -> list[Grid | Figures 
     pens, differences = pens_of(recipes), against_best(scores)
     curves = roc_panels([(results[-1], pens[name]) for name, results in recipes.items()])
     parts: list[Grid | Figures | str] = [Figures(curves, pens)] if curves else []
-    for name in COMPARED if differences else ():
-        cells = {(s.recipe, horizon_name(s.hours)): s for s in differences if s.name == name}
-        parts.append(Grid.of(f"{name} minus that of {differences[0].versus}", "Recipe", cells))
-    return parts + [ON_DIFFERENCES] * bool(differences)
+    parts += [Grid.of(title, "Recipe", cells) for title, cells in differences.items()]
+    return [*parts, ON_DIFFERENCES] if differences else parts
 
 
 def _confusion(result: Predictions) -> Grid:
-    """Return the confusion matrix of the Challenge's label, with false Poor calls flagged."""
     true_good, false_poor, *of_poor = np.bincount(
         2 * result.poor + result.label, minlength=4
     ).tolist()
@@ -205,15 +188,11 @@ def _false_poor(call: str, results: Sequence[Predictions], calls: Sequence[Mask]
             cells[len(known) + place] = Flagged(probability) if called[row] else probability
             if called[row]:
                 surest[patient] = max(surest.get(patient, 0), probability)
+    looks = [at_horizon(each).removeprefix(" at ") or "Probability" for each in results]
     return Grid(
         f"Good patients with the {call}",
-        [
-            "Patient",
-            "Hospital",
-            "CPC",
-            *(at_horizon(each)[4:] or "Probability" for each in results),
-        ],
+        ["Patient", "Hospital", "CPC", *looks],
         [rows[patient] for patient in sorted(surest, key=lambda patient: -surest[patient])],
-        "The probability of Poor, with ▲ where that was the call." * bool(surest),
+        "The probability of Poor, with ▲ where that was the call." if surest else "",
         style="false-poor",
     )

@@ -58,9 +58,10 @@ def sections(recipes: Recipes) -> Iterator[Section]:
     """
     last = next(iter(recipes.values()))[-1]
     good, poor = int((~last.poor).sum()), int(last.poor.sum())
-    caution = [
+    too_few = (
         f"With {good} Good and {poor} Poor, there are too few patients to rely on this section."
-    ] * (min(good, poor) < FEW)
+    )
+    caution = [too_few] if min(good, poor) < FEW else []
     prevalence = (
         f"These depend on the share of Poor, which is {100 * poor / len(last):.0f} % here. "
         "Brackets hold exact 95 % intervals, and n/a means that nobody got that answer."
@@ -91,7 +92,6 @@ def _share(hits: Mask) -> Score:
 
 
 def _predictive_values(name: str, results: list[Predictions]) -> Grid:
-    """Return the table of how often each verdict and label of one recipe was right, by horizon."""
     cells = {
         (answer, horizon_name(result.horizon)): _share(right)
         for result in results
@@ -151,6 +151,5 @@ def _subgroups(name: str, results: list[Predictions]) -> Grid:
 
 
 def _importance(name: str, result: Predictions) -> Grid:
-    """Return the table of the inputs that moved the log odds most, which may have no rows."""
     ranked = list(importance(result.study.parts if result.study else ()).items())
     return Grid(name, ["Input", "Mean part"], ranked[:LISTED_INPUTS], style="flow")
