@@ -21,6 +21,7 @@ TRUTH |= dict.fromkeys(("falsch", "nein", "faux", "non"), False)
 
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.ASCII)
+_FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789.,+-"}  # from East Asian keyboards
 _SEPARATOR = re.compile(r"[:=\t]")
 _NOT_LETTERS = re.compile(r"[\W_]+")
 
@@ -35,7 +36,7 @@ def parse_number(text: str, low: float = -math.inf, high: float = math.inf) -> f
     A decimal comma is accepted. The range settles whether "4,630" is 4.63 or 4630; if it allows
     both, the text is refused.
     """
-    text = text.strip()
+    text = text.strip().translate(_FULL_WIDTH)
     plain = text.replace(",", ".")
     if not _NUMBER.fullmatch(plain) or not math.isfinite(value := float(plain)):
         raise ValueError(f"{quoted(text)} is not a number")

@@ -4,6 +4,7 @@ import math
 import tempfile
 from pathlib import Path
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -64,3 +65,9 @@ def test_a_recipe_loads_or_is_refused_by_its_name(content):
 def test_a_number_survives_either_decimal_mark(value):
     for text in (repr(value), repr(value).replace(".", ",")):
         assert parse_number(text, 0, 1) == value
+
+
+def test_full_width_digits_are_digits_and_a_raised_one_is_not():
+    assert parse_number("\uff11\uff15\uff0e\uff13") == 15.3
+    with pytest.raises(ValueError, match="not a number"):
+        parse_number("10²")
