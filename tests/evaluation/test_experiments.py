@@ -32,7 +32,7 @@ def clinical_cohort(tmp_path_factory):
     return data
 
 
-def test_the_papers_ablation_is_one_command_and_one_table(small_cohort, tmp_path, cli, fitted):
+def test_an_ablation_is_one_command_and_one_table(small_cohort, tmp_path, cli, fitted):
     command = ("cv", small_cohort, tmp_path, "--recipe", "stft3d:quick", "--folds", 2, *TINY)
     status, printed, said = cli(*command, *ABLATION, "--seeds", 3)
     assert status == 0, said

@@ -139,6 +139,7 @@ def test_cv_gives_what_a_paper_needs(browser, tmp_path, cli):
     assert table(results, "feature-importance-clinical").index[0] == "age"
     version = table(results, "version").Value
     assert "with seed 7" in version["Validation"]
+    assert table(results, "version-settings-of-clinical").Value["fallback.kind"] == '"monotone"'
 
     def fingerprint(folder):
         assert cli("cv", folder, results, "--recipe", "qeeg:quick", "--folds", 2)[0] == 0

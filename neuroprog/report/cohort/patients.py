@@ -129,7 +129,7 @@ def _version(recipes: Recipes, found: Survey | None) -> Section:
             rows.append(["Recipe", f"{table.get('name', name)}, with seed {table.get('seed', 0)}"])
             keys = list(_settings(table))
             settings.append(
-                Grid(f"Table of {name}", ["Key", "Value"], keys, style="plain", folded=True)
+                Grid(f"Settings of {name}", ["Key", "Value"], keys, style="plain", folded=True)
             )
     if not settings:
         rows.append(["Recipe and seed", "not known from output files; evaluate with --model"])
