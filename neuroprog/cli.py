@@ -11,7 +11,14 @@ from typer import Argument, Option
 import neuroprog
 from neuroprog.runtime.errors import NeuroprogError, OnFault
 from neuroprog.runtime.machine import DEFAULT_RECIPE
-from neuroprog.runtime.messages import counted, inform, printable, quoted
+from neuroprog.runtime.messages import (
+    counted,
+    inform,
+    losses_in,
+    printable,
+    quoted,
+    recorded_warnings,
+)
 from neuroprog.runtime.terminal import INTERRUPTED, command, print_table
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -132,10 +139,16 @@ def import_cohort(
     """Import a study sheet with the columns Patient, ROSC time, Files and any clinical values."""
     from neuroprog.importers.cohort_import import print_imported
 
-    rows = neuroprog.import_cohort(
-        data, sheet, predictors=predictor or (), encoding=encoding, mains=mains, overwrite=overwrite
-    )
-    print_imported(rows)
+    with recorded_warnings() as warnings:
+        rows = neuroprog.import_cohort(
+            data,
+            sheet,
+            predictors=predictor or (),
+            encoding=encoding,
+            mains=mains,
+            overwrite=overwrite,
+        )
+    print_imported(rows, losses_in(warnings))
     raise typer.Exit(1 if any(row.cause for row in rows) else 0)
 
 

@@ -19,6 +19,9 @@ _AGE_FROM = re.compile(r"(?:>=|≥)\s*(89|90)|(89|90)\s*(?:\+|(?:or|and) (?:olde
 _AGE_OVER = re.compile(r"(?:>|over|above|older than)\s*(?:89|90)")
 _AGE_UNDER = re.compile(r"(?:<|under|below|younger than)\s*(1[0-8]|[1-9])")
 _AGE_OF_A_BABY = re.compile(r"([\d.,]+)\s*(mo|mth|month|wk|week|day)s?\.?(?: old)?")
+_IS_POOR = dict.fromkeys(("good", "favourable", "favorable", "0"), False)
+_IS_POOR |= dict.fromkeys(("poor", "unfavourable", "unfavorable", "1"), True)
+_OUTCOME = re.compile(rf"({'|'.join(filter(str.isalpha, _IS_POOR))})(?: outcome)?(?: \(cpc.*\))?")
 _IN_A_YEAR = {"mo": 12, "mth": 12, "month": 12, "wk": 52, "week": 52, "day": 365}
 
 
@@ -64,7 +67,8 @@ class PatientFile:
 
 
 def parse_outcome(text: str) -> bool:
-    return parse_choice(text, {"good": False, "0": False, "poor": True, "1": True}, "Good or Poor")
+    found = _OUTCOME.fullmatch(text.strip().lower())
+    return parse_choice(found[1] if found else text, _IS_POOR, "Good or Poor")
 
 
 def parse_predictor(text: str) -> float:

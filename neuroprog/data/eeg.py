@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from statistics import median
 
-from neuroprog.data import limits
+from neuroprog.data import cautions, limits
 from neuroprog.data.header import Header
 from neuroprog.data.hours import HOUR_S, Hour, Window, cut_into_hours
 from neuroprog.data.montage import find_montage
@@ -92,6 +93,10 @@ def _open_window(path: Path, problems: list[Problem]) -> Window:
     except ValueError as error:
         raise FileError(path, str(error)) from None
     flaws = [*montage.causes, *header.flaws]
+    coarse = cautions.of_steps(median(abs(record.scales[column]) for column in montage.columns))
+    if coarse and cautions.COARSE not in (record.caution or ""):
+        record = replace(record, caution=cautions.joined(record.caution, coarse))
+        flaws.append(coarse)
     start = _start(path, header, record, flaws)
     problems += signal_problems + [Problem(path, flaw) for flaw in flaws]
     columns: Sequence[int] = montage.columns

@@ -49,11 +49,16 @@ _REFERENCES = {
     "mastoids": r"lm|mm|m12|mastoids?",
 }
 _NUMBERED_REFERENCE = r"ref\d"
-_GLUED = re.compile(rf"({_SITE})({_SITE}|ref|avg?|le|aa)")
+_ANY_REFERENCE = "|".join([_NUMBERED_REFERENCE, *_REFERENCES.values()])
+_GLUED = re.compile(rf"({_SITE})({_SITE}|{_ANY_REFERENCE})")
+# This may be a reference that we do not know. One letter may be part of a site's name, as in C3h.
+_GLUED_WORD = re.compile(rf"({_SITE})([a-z][a-z\d]+)")
+_TWO_INPUTS = re.compile(r"(\w)\+[\s/-]*(\w+)-(?!\s*\w)")  # as in ECG1+ECG1-
 _BOTH_EARS = re.compile(rf"\b({_SITE}|0[12])\W+([am])[12]\W*\2[12](?:\W*/\s*2)?")
 _PREFIX = re.compile(rf"\b(?:eeg|pol)(?={_SITE})")
 _PADDING = re.compile(r"eeg\d*|ээг|pol|vs|minus|[uμm]v|ch(?:an(?:nel)?)?\d*")
-_ECG = re.compile(r"(?:eeg|pol)?e[ck]g(?:\d{1,2}|[lr]|la|ra|ll|i{1,3})?(?:ref)?|экг")
+_ECG_INPUT = r"e[ck]g(?:\d{1,2}|[lr]|la|ra|ll|i{1,3})?"
+_ECG = re.compile(rf"(?:eeg|pol)?{_ECG_INPUT}(?:(?:and)?(?:{_ECG_INPUT}|{_ANY_REFERENCE}))?|экг")
 # Other things that are measured at an electrode, or that have its name.
 _NOT_EEG = re.compile(
     r"(?:e[ckmo]g|[hvlr]eog|[ais]eeg|ecog|grid|strip|depth|imp|k?ohm|sat|spo|sao|flow|resp).*"
@@ -131,6 +136,7 @@ def words_of(name: str) -> list[str]:
     text = _PREFIX.sub("", text.replace("_", "-"))
     text = re.sub(r"\b(fp|[ftcpoam]|ref) (\d|z)\b", r"\1\2", text)
     text = _BOTH_EARS.sub(r"\1 \2\2", text)
+    text = _TWO_INPUTS.sub(r"\1 \2", text)
     text = re.sub(r"(\w)\s*\+\s*(\w)", r"\1and\2", text)  # a sum is no difference
     words: list[str] = []
     for word in re.findall(r"[^\W_]+", text):
@@ -240,6 +246,8 @@ def _with_a_vendors_word(scalp: dict[int, list[str]]) -> dict[int, Lead]:
     found: dict[int, tuple[str, Lead]] = {}
     for column, words in scalp.items():
         words = [word for word in words if not word.isdecimal()]
+        if len(words) == 1 and not lead_of(words) and (glued := _GLUED_WORD.fullmatch(words[0])):
+            words = list(glued.groups())
         if len(words) < 2 or lead_of(words) or any(map(is_not_eeg, words)):
             continue
         if site := site_of(words[0]):

@@ -9,16 +9,25 @@ from neuroprog.runtime.messages import quoted
 
 Value = TypeVar("Value")
 
-MISSING = {"", "nan", "na", "n/a", "#n/a", "none", "null", "unknown", "-", "?"}
-MISSING |= {"missing", "not known", "not done", "not recorded", "not available", "n.a.", "--"}
-# The marks of statistics programs, pandas, spreadsheets and REDCap.
-MISSING |= {".", "#null!", "<na>", "nat", "#nv", "unk", "nask", "asku", "navu"}
-TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1"), True)
-TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0"), False)
+# Signs, and the marks of statistics programs, pandas, spreadsheets and REDCap.
+MISSING = {"", "-", "--", "?", ".", "none", "null", "nan", "nat", "#n/a", "#null!", "<na>", "#nv"}
+MISSING |= {"na", "n/a", "n.a.", "unk", "nask", "asku", "navu"}
+TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1", "checked", "ticked"), True)
+TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0", "unchecked", "unticked"), False)
 # German and French spreadsheets translate their truth values.
 TRUTH |= dict.fromkeys(("wahr", "ja", "vrai", "oui"), True)
 TRUTH |= dict.fromkeys(("falsch", "nein", "faux", "non"), False)
 
+_UNKNOWN = (
+    r"(?:user[ _-]|system[ _-])?missing(?:_\d+)?|(?:asked but )?unknown|no information"
+    r"|not (?:known|done|recorded|available|asked|applicable|measured|assessed|tested|performed)"
+    r"|measurement failed|(?:temporarily )?unavailable"
+)
+# Study databases add a code before such words, or a reason after them. Stata writes .a to .z.
+_MISSING_IN_WORDS = re.compile(
+    rf"(?:-?\d+(?:\s*[-=:.,]\s*|\s+))?#*(?:{_UNKNOWN})#*(?:\s*[(\[].*[)\]]|\s*[-:,]\s*(?:{_UNKNOWN}))?"
+    r"|\.[a-z]"
+)
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.ASCII)
 _FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789.,+-"}  # from East Asian keyboards
@@ -27,7 +36,8 @@ _NOT_LETTERS = re.compile(r"[\W_]+")
 
 
 def is_missing(text: str) -> bool:
-    return text.strip().lower() in MISSING
+    word = text.strip().lower()
+    return word in MISSING or bool(_MISSING_IN_WORDS.fullmatch(word))
 
 
 def parse_number(text: str, low: float = -math.inf, high: float = math.inf) -> float:
@@ -52,11 +62,13 @@ def parse_number(text: str, low: float = -math.inf, high: float = math.inf) -> f
 
 
 def parse_choice(text: str, choices: Mapping[str, Value], expected: str) -> Value:
-    """Return the value in `choices` for the text, ignoring case and the ".0" of a whole number.
+    """Return the value in `choices` for the text, ignoring case and how a number is written.
 
     Any other text raises a ValueError, which says that it is not `expected`.
     """
-    word = re.sub(r"(?<=\d)[.,]0+$", "", text.strip().lower())
+    word = text.strip().lower()
+    if _NUMBER.fullmatch(number := word.replace(",", ".")):
+        word = f"{float(number):.15g}"  # SPSS writes 0 as .00
     if word not in choices:
         raise ValueError(f"{quoted(text)} is not {expected}")
     return choices[word]

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from neuroprog.data.electrodes import ELECTRODES, KEPT_ELECTRODES, OWN_REFERENCE, read_names
+from neuroprog.data.voltage import IMPEDANCE
 from neuroprog.dsp.bipolar import LONGITUDINAL, Lead, nearest_leads
 from neuroprog.dsp.events import cover, sliding
 from neuroprog.runtime.arrays import Floats, Mask
@@ -31,7 +32,7 @@ Excerpts = Callable[[Sequence[int]], Iterable[Floats]]  # columns -> (columns, s
 
 
 class NoEegError(ValueError):
-    """The error for a file in which no channel is even named as scalp EEG."""
+    """The error for a file that does not even claim to hold scalp EEG."""
 
 
 class Part(NamedTuple):
@@ -148,6 +149,8 @@ def _by_name(names: tuple[str, ...], flaws: tuple[str | None, ...]) -> tuple[Lea
         left_out["numbered pins or grid contacts are no 10-20 electrodes"] = contacts
     causes = [f"{cause}: leaving out {listed(found)}" for cause, found in left_out.items()]
     groups = [group for group in connected(leads.values()) if group.intersection(KEPT_ELECTRODES)]
+    if not groups and list(left_out) == [IMPEDANCE]:
+        raise NoEegError("holds the electrodes' impedances, and no EEG")
     if not groups:
         raise ValueError("; ".join(causes)) if causes else NoEegError(_why_no_electrode(names))
     kept = _without_crossings(groups)

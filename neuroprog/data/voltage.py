@@ -1,5 +1,6 @@
 """The voltage scale of a recording: reading its unit, and noticing a wrong unit or gain."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
@@ -8,6 +9,7 @@ from statistics import median
 import numpy as np
 
 from neuroprog.runtime.arrays import Floats
+from neuroprog.runtime.messages import quoted
 
 _PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "n": 1e-3, "nano": 1e-3}
 # An encoder that lacks µ writes a question mark or the replacement character.
@@ -27,6 +29,15 @@ _SPELLINGS |= {
     for page in ("utf-8", "shift_jis", "gbk", "euc_kr", "big5", "cp1253")
 }
 _SPELLINGS |= {b"\xe6": b"u", "\ufffd".encode(): b"u", "\uff36".encode("shift_jis"): b"V"}
+_SPELLINGS |= {
+    sign.encode(page): b"ohm"
+    for sign, pages in (("\u2126", ["utf-8"]), ("\u03a9", ["utf-8", "shift_jis", "gbk", "euc_kr"]))
+    for page in pages
+}
+
+IMPEDANCE = "an impedance is not a voltage"
+# Latin-1 shows the omega of DOS and of Greek Windows as these two letters.
+_OHMS = re.compile(r"\W*(?:(?:k|kilo|m|mega?)\W?)?(?:ohms?|[\u03c9\xea\xf9])\W*|k[?\ufffd]?")
 
 GLIMPSE_S = 2  # the length of an excerpt that is read to check a recording
 GLIMPSES_AT = (0.2, 0.5, 0.8)  # shares of a recording's length
@@ -41,6 +52,14 @@ def microvolts_per(unit: str) -> float | None:
     """Return how many µV one `unit` is, however it is spelled, or None if it is no voltage."""
     plain = unicodedata.normalize("NFKC", unit.replace("Â", "")).lower()
     return _MICROVOLTS.get("".join(plain.split()).strip("[]().").removesuffix("s"))
+
+
+def unit_flaw(unit: str) -> str | None:
+    """Say why a channel in this unit is no EEG, or return None if the unit is a voltage."""
+    if microvolts_per(unit) is not None:
+        return None
+    plain = unicodedata.normalize("NFKC", unit).lower()
+    return IMPEDANCE if _OHMS.fullmatch(plain) else f"the unit {quoted(unit)} is not a voltage"
 
 
 def decode_unit(content: bytes) -> str:

@@ -36,6 +36,12 @@ def active_level(spreads: Floats) -> Floats:
     return np.asarray(low + (high - low) * share)
 
 
+def digital_steps(signals: Floats) -> Floats:
+    """Return the smallest gap between the values of each of (rows, samples); inf if it is flat."""
+    gaps = np.diff(np.sort(signals))
+    return np.asarray(np.where(gaps > 0, gaps, np.inf).min(axis=-1, initial=np.inf))
+
+
 def is_live(signals: Floats) -> Mask:
     """Whether each signal of (..., samples), in µV, is neither flat nor holds a NaN."""
     return deviation(signals) > FLAT_SD_UV

@@ -14,13 +14,14 @@ from neuroprog.data.hours import HOUR_S
 from neuroprog.data.writer import staging_folder
 from neuroprog.importers.edf_import import require_mains
 from neuroprog.importers.patient_update import patient_file_in, updated_patient_file
-from neuroprog.importers.plan import plan_records
+from neuroprog.importers.plan import Piece, plan_records
+from neuroprog.importers.recording import of_dead
 from neuroprog.importers.records import apply_change, change_for_row
 from neuroprog.importers.sheet import SheetRow, read_sheet
 from neuroprog.runtime.arguments import public
 from neuroprog.runtime.errors import NeuroprogError
 from neuroprog.runtime.files import PathLike
-from neuroprog.runtime.messages import listed, printable, report, warn
+from neuroprog.runtime.messages import Problem, counted, listed, printable, report, warn
 from neuroprog.runtime.parallel import run_jobs
 from neuroprog.runtime.terminal import print_table
 
@@ -39,6 +40,7 @@ class Imported:
     last_hour: int | None = None
     electrodes: int = 0  # the fewest in any record, of 19
     outcome: str | None = None
+    dead: tuple[str, ...] = ()  # the electrodes that have no signal in one of the files
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ def import_cohort(
     list
         For each patient the `patient`, `row`, `status` ("imported", "unchanged" or "refused") and
         the `cause` of a refusal, and the patient's `records`, `hours` of EEG, `first_hour`,
-        `last_hour`, `electrodes` and `outcome`.
+        `last_hour`, `electrodes`, `outcome` and `dead` electrodes.
 
     Examples
     --------
@@ -104,10 +106,12 @@ def import_cohort(
         for row, result in zip(rows, imports, strict=True):
             _warn_if_refused(sheet, row, None if row.cause else result.cause)
             results.append(result)
+    _warn_of_dead([each for each in results if each.dead and each.status == "imported"])
     return results
 
 
-def print_imported(rows: Sequence[Imported]) -> None:
+def print_imported(rows: Sequence[Imported], losses: Sequence[str]) -> None:
+    """Print a table of the patients, and then what matters most: what was lost or refused."""
     header = (
         "Patient",
         "Row",
@@ -118,12 +122,14 @@ def print_imported(rows: Sequence[Imported]) -> None:
         "To hour",
         "Electrodes",
         "Outcome",
+        "Dead",
     )
     print_table(header, map(_cells, rows))
     print()
-    for row in rows:
-        if row.cause:
-            print(printable(f"Row {row.row}: {row.cause}"))
+    refusals = [printable(f"Row {row.row}: {row.cause}") for row in rows if row.cause]
+    for title, lines in (("Lost or in doubt:", losses), ("Refused:", refusals)):
+        if lines:
+            print(title, *lines, sep="\n  ")
     counts = Counter(row.status for row in rows)
     print(", ".join(f"{count:,} {status}" for status, count in sorted(counts.items())) + ".")
 
@@ -136,9 +142,20 @@ def _cells(row: Imported) -> list[object]:
         row.last_hour,
         row.electrodes,
         row.outcome,
+        listed(row.dead, 3),
     ]
     shown = ["" if row.cause or cell is None else cell for cell in figures]
     return [row.patient, row.row, row.status, *shown]
+
+
+def _warn_of_dead(rows: Sequence[Imported]) -> None:
+    """Warn once for the whole cohort, since most wards have a dead electrode now and then."""
+    if not rows:
+        return
+    counts = Counter(name for row in rows for name in row.dead)
+    (cause,) = of_dead([name for name, _ in counts.most_common()])
+    patients = listed(row.patient for row in rows)
+    warn(f"the EEG of {counted(len(rows), 'patient')} ({patients}) {cause}")
 
 
 def _warn_if_refused(sheet: PathLike, row: SheetRow, cause: str | None) -> None:
@@ -168,7 +185,10 @@ def _import(target: _Target, row: SheetRow) -> Imported:
     if row.cause:
         return Imported(row.patient_id, row.number, "refused", row.cause)
     try:
-        changed = _write(target, row)
+        pieces, problems = plan_records(row.files, row.rosc) if row.rosc else ([], [])
+        files = {piece.file for piece in pieces}
+        dead = {name for file in files for name in file.recording.dead_electrodes(file.montage)}
+        changed = _write(target, row, pieces, problems)
     except NeuroprogError as error:
         return Imported(row.patient_id, row.number, "refused", str(error))
     patient = read_patient(target.data, row.patient_id)
@@ -186,16 +206,16 @@ def _import(target: _Target, row: SheetRow) -> Imported:
         last_hour=hours[-1].index if hours else None,
         electrodes=min(map(len, electrodes), default=0),
         outcome=None if patient.poor is None else outcome_name(patient.poor),
+        dead=tuple(sorted(dead)),
     )
 
 
-def _write(target: _Target, row: SheetRow) -> bool:
+def _write(target: _Target, row: SheetRow, pieces: list[Piece], problems: list[Problem]) -> bool:
     """Bring the patient's values and records up to the row, and return whether anything changed."""
     path = patient_file_in(target.data, row.patient_id)
     text, removed = updated_patient_file(
         path, row.values, overwrite=target.overwrite, columns=list(row.values)
     )
-    pieces, problems = plan_records(row.files, row.rosc) if row.rosc else ([], [])
     change = change_for_row(path.parent, pieces, target.mains, overwrite=target.overwrite)
     if text is None and not any(change):
         return False
@@ -205,5 +225,6 @@ def _write(target: _Target, row: SheetRow) -> bool:
         warn(f"patient {row.patient_id} has no Files, and gets only the clinical values")
     apply_change(path, text, change, target.mains)
     if removed:
-        warn(f"{path}: removed {listed(removed, len(removed))}, which the sheet no longer gives")
+        cause = f"removed {listed(removed, len(removed))}, which the sheet no longer gives"
+        report([Problem(path, cause)])
     return True

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from neuroprog.data.record import MAX_MICROVOLTS
-from neuroprog.data.voltage import microvolts_per
+from neuroprog.data.voltage import microvolts_per, unit_flaw
 from neuroprog.importers.edf_header import EdfHeader, read_edf_header
 from neuroprog.importers.recording import (
     BadSpan,
@@ -30,7 +30,7 @@ from neuroprog.importers.recording import (
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.files import as_file_error
-from neuroprog.runtime.messages import counted, quoted
+from neuroprog.runtime.messages import counted
 
 MAX_PAUSES_A_RECORD = 0.2  # with more, the recorder uses BioSemi's flag for something else
 BLOCK_BYTES = 1 << 22
@@ -232,9 +232,8 @@ def _biosemi_restarts(
 
 
 def _channel_flaw(signal: Any, spelled_unit: str) -> str | None:
-    unit = microvolts_per(spelled_unit)
-    if unit is None:
-        return f"the unit {quoted(spelled_unit)} is not a voltage"
+    if (unit := microvolts_per(spelled_unit)) is None:
+        return unit_flaw(spelled_unit)
     if flaw := rate_flaw(signal.sampling_frequency):
         return flaw
     try:

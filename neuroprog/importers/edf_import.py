@@ -13,12 +13,13 @@ from neuroprog.importers.patient_update import (
     updated_patient_file,
 )
 from neuroprog.importers.plan import GivenFile, plan_records
+from neuroprog.importers.recording import of_dead
 from neuroprog.importers.records import apply_change, change_for_files
 from neuroprog.importers.times import parse_iso
 from neuroprog.runtime.arguments import public
 from neuroprog.runtime.errors import NeuroprogError
 from neuroprog.runtime.files import PathLike
-from neuroprog.runtime.messages import counted, listed, report, warn
+from neuroprog.runtime.messages import Problem, counted, listed, report, warn
 
 Moment = datetime | str
 
@@ -85,6 +86,9 @@ def import_edf(
     named = named_as_in_the_file(values) | further_values(predictors or {})
     text, _ = updated_patient_file(patient_file, named, overwrite=overwrite)
     pieces, problems = plan_records(_with_starts(files, start), parse_iso(rosc, "the time of ROSC"))
+    for file in dict.fromkeys(piece.file for piece in pieces):
+        dead = file.recording.dead_electrodes(file.montage)
+        problems += [Problem(file.recording.path, cause) for cause in of_dead(dead)]
     report(problems)
     change = change_for_files(patient_file.parent, pieces, overwrite=overwrite)
     return apply_change(patient_file, text, change, mains)

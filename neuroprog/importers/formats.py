@@ -10,7 +10,7 @@ from neuroprog.data.text import regular_file_status, same_name
 from neuroprog.importers.bids import with_bids_tables
 from neuroprog.importers.edf import open_edf
 from neuroprog.importers.edf_header import FIXED_BYTES, is_edf
-from neuroprog.importers.persyst import open_persyst
+from neuroprog.importers.persyst import commented_recording, open_persyst
 from neuroprog.importers.recording import NoSignalsError, Recording
 from neuroprog.importers.vendors import FORMATS, open_with_mne
 from neuroprog.runtime.errors import FileError, NeuroprogError
@@ -63,6 +63,8 @@ def main_file(path: Path) -> Path:
     Some formats use several files. For example, an `.eeg` beside a `.vhdr` is BrainVision's data,
     and the `.vhdr` is returned; without one, it is Nihon Kohden's main file.
     """
+    if path.suffix.lower() == ".lay":
+        return commented_recording(path) or path
     for suffix in _BELONGS_TO.get(path.suffix.lower(), ()):
         for other in (path.with_suffix(suffix), path.with_suffix(suffix.upper())):
             if exists(other):

@@ -14,7 +14,7 @@ import numpy as np
 from neuroprog.data import limits
 from neuroprog.data.fields import parse_number
 from neuroprog.data.text import decode
-from neuroprog.importers.recording import Recording, companion, rate_flaw
+from neuroprog.importers.recording import NoSignalsError, Recording, companion, rate_flaw
 from neuroprog.importers.sampled import Pauses, Sampled, stretches_between
 from neuroprog.importers.times import Order, parse_moment
 from neuroprog.runtime.arrays import Floats
@@ -33,11 +33,30 @@ def open_persyst(path: Path) -> Recording:
         return _open(path, _sections(decode(read_bytes(path))))
 
 
+def commented_recording(path: Path) -> Path | None:
+    """Return the recording in another format on which a layout only keeps Persyst's comments.
+
+    The result is None if the layout has samples of its own, is unreadable, or stands alone.
+    """
+    try:
+        info = _info(_sections(decode(read_bytes(path))), "fileinfo")
+    except (FileError, OSError, ValueError):  # `open_persyst` will say why
+        return None
+    samples = companion(path, ".dat", info.get("file"))
+    if samples is None:
+        return companion(path, ".edf") or companion(path, ".bdf")
+    is_own = samples.suffix.lower() == ".dat" or info.get("filetype", "").lower() == "interleaved"
+    return None if is_own and samples.suffix.lower() not in {".edf", ".bdf"} else samples
+
+
+def _info(sections: dict[str, Section], name: str) -> dict[str, str]:
+    return {key.lower(): value for key, value in sections.get(name, [])}
+
+
 def _open(path: Path, sections: dict[str, Section]) -> Recording:
-    info, patient = (
-        {key.lower(): value for key, value in sections.get(name, [])}
-        for name in ("fileinfo", "patient")
-    )
+    info, patient = _info(sections, "fileinfo"), _info(sections, "patient")
+    if "samplingrate" not in info and not companion(path, ".dat"):
+        raise NoSignalsError(path, "holds only Persyst's comments; the EEG is in another file")
 
     def number(key: str, low: float, high: float, default: str = "") -> float:
         try:

@@ -20,6 +20,7 @@ from neuroprog.runtime.errors import FileError, NeuroprogError
 from neuroprog.runtime.messages import Problem
 
 MAX_TEST_S = 120
+LATEST_USUAL_DAY = 14  # from ROSC; a later recording suggests a wrong date
 GIVE_START = "give the start with --start (in a sheet, as 'File start')"
 
 
@@ -40,6 +41,13 @@ class PlacedFile:
     def rate(self) -> float:
         return self.recording.rate(self.montage.columns)
 
+    @property
+    def has_losses(self) -> bool:
+        """Whether it is damaged, lacks channels, or has been distorted."""
+        recording = self.recording
+        distortions = recording.distortions(self.montage.columns)
+        return bool(recording.causes or self.montage.causes or distortions)
+
     def start_of(self, stretch: Stretch) -> int:
         """Return the whole seconds from ROSC to the beginning of one of its stretches."""
         return round(self.offset + stretch.onset)
@@ -57,6 +65,12 @@ class Piece(NamedTuple):
     @property
     def end(self) -> float:
         return self.start + (self.last - self.first) / self.file.rate
+
+    @property
+    def first_in_file(self) -> int:
+        """Its first sample, counted through the whole file."""
+        samples = self.file.recording.samples(self.file.montage.columns, self.stretch)
+        return self.stretch.records.start * samples // len(self.stretch.records) + self.first
 
     @property
     def caution(self) -> str | None:
@@ -101,22 +115,29 @@ def plan_records(
     for recording, start, montage, causes in opened:
         if _seconds(recording) < MIN_SIGNAL_S <= longest:
             cause = f"lasts under {MIN_SIGNAL_S} s, too short to be read; skipping it"
-            problems.append(Problem(recording.path, cause, is_loss=False))
+            damage = recording.causes  # which may be why it is so short
+            problems.append(Problem(recording.path, "; ".join([*damage, cause]), bool(damage)))
         else:
             candidates[PlacedFile(recording, montage, _offset(recording, start, rosc, causes))] = (
                 causes
             )
     placed: list[PlacedFile] = []
     for file, causes in candidates.items():
+        is_loss = False
         if host := next((other for other in candidates if _is_test_within(file, other)), None):
             causes = [f"is a brief recording within {host.recording.path.name}; skipping it"]
         elif original := _original_of(file, placed):
             causes = [f"is a copy of {original.name}; skipping it"]
         else:
             placed.append(file)
+            is_loss = not headers_only and file.has_losses
         if causes:
-            problems.append(Problem(file.recording.path, "; ".join(causes)))
-    return _cut(placed, problems), problems
+            problems.append(Problem(file.recording.path, "; ".join(causes), is_loss))
+    pieces = _cut(placed, problems)
+    if pieces[0].start >= LAST_HORIZON * HOUR_S:
+        cause = f"is the earliest file given, but models use no EEG after {LAST_HORIZON} h"
+        problems.append(Problem(pieces[0].file.recording.path, cause))
+    return pieces, problems
 
 
 def _seconds(recording: Recording) -> float:
@@ -157,8 +178,8 @@ def _offset(
                 causes.append(
                     f"{recording.start_doubt}; taking {start:%Y-%m-%d}, which --start overrides"
                 )
-            if offset >= LAST_HORIZON * HOUR_S:
-                causes.append(f"models use no EEG after {LAST_HORIZON} h, but this {times}")
+            if offset >= LATEST_USUAL_DAY * 24 * HOUR_S:
+                causes.append(f"is over {LATEST_USUAL_DAY} days after ROSC: it {times}")
             return offset
     raise FileError(recording.path, refusals[0])
 

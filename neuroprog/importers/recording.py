@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neuroprog.data import ecg, limits
+from neuroprog.data import cautions, ecg, limits
 from neuroprog.data.electrodes import is_ecg
 from neuroprog.data.montage import Montage, NoEegError, find_montage, flat_columns
 from neuroprog.data.text import same_name
+from neuroprog.dsp.levels import digital_steps
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.files import is_file, names_in
 from neuroprog.runtime.messages import counted, listed
 
-HIGHEST_HIGH_PASS_HZ, LOWEST_LOW_PASS_HZ = 1.6, 30  # as wards use them; tighter filters mislead
-UNTIMED = "lies after a break of unknown length, so it may be placed too early"
+PROBED_S = 60  # of signal show the digital step, even if most of it is too quiet to move
 
 
 class Stretch(NamedTuple):
@@ -118,27 +118,41 @@ class Recording:
             start = end
 
     def caution(self, columns: Sequence[int], stretch: Stretch) -> str | None:
-        causes = self.filter_doubt(columns), None if stretch.is_timed else UNTIMED
-        return "; and ".join(filter(None, causes)) or None
+        untimed = None if stretch.is_timed else cautions.UNTIMED
+        return cautions.joined(*self.distortions(tuple(columns)), untimed)
 
     def doubts(self, columns: Sequence[int]) -> list[str]:
         """Return a warning for each assumption that reading these channels needs."""
         return []
 
-    def filter_doubt(self, columns: Sequence[int]) -> str | None:
-        """Return a warning if the filters of these channels cut into the band that is measured."""
+    def distortions(self, columns: tuple[int, ...]) -> list[str]:
+        """Return the cautions about these channels' filters and digital steps."""
+        if columns not in self._known_distortions:
+            found = self.filter_caution(columns), cautions.of_steps(self._step_uv(columns))
+            self._known_distortions[columns] = list(filter(None, found))
+        return self._known_distortions[columns]
+
+    @cached_property
+    def _known_distortions(self) -> dict[tuple[int, ...], list[str]]:
+        return {}
+
+    def filter_caution(self, columns: Sequence[int]) -> str | None:
         bands = [self.bands[column] for column in columns if column in self.bands]
         high_pass = max((band.high_pass or 0 for band in bands), default=0)
         low_pass = min((band.low_pass or math.inf for band in bands), default=math.inf)
-        filters = [f"a {high_pass:.3g} Hz high-pass"] if high_pass > HIGHEST_HIGH_PASS_HZ else []
-        if low_pass < min(LOWEST_LOW_PASS_HZ, 0.4 * self.rate(columns)):
-            filters.append(f"a {low_pass:.3g} Hz low-pass")
-        if not filters:
-            return None
-        return (
-            f"has been through {' and '.join(filters)} filter, so the EEG may look smaller than it "
-            "is, or even suppressed; export it again without that"
-        )
+        return cautions.of_filters(high_pass, low_pass, self.rate(columns))
+
+    def _step_uv(self, columns: Sequence[int]) -> float:
+        """Return the typical channel's digital step, from the middle of the longest stretch.
+
+        The samples tell it better than a header, as they may have been exported more than once.
+        """
+        stretch = max(self.stretches, key=lambda each: each.seconds)
+        samples, wanted = self.samples(columns, stretch), round(PROBED_S * self.rate(columns))
+        first = max(samples - wanted, 0) // 2
+        block = next(self.blocks(columns, stretch, first, min(first + wanted, samples)), None)
+        steps = [] if block is None else [step for step in digital_steps(block) if step < math.inf]
+        return float(np.median(steps or [0]))
 
     def samples(self, columns: Sequence[int], stretch: Stretch) -> int:
         return round(stretch.seconds * self.rate(columns))
@@ -164,15 +178,22 @@ class Recording:
             kind = NoSignalsError if isinstance(error, NoEegError) else FileError
             raise kind(self.path, str(error)) from None
         causes = [*self.causes, *montage.causes, *self.doubts(montage.columns)]
-        causes += filter(None, [self.filter_doubt(montage.columns)])
-        if montage.wiring is None and not by_name_only:
-            flat = flat_columns(montage.columns, self.all_blocks)
-            if 0 < len(flat) < len(montage.columns):
-                dead = [montage.electrodes[montage.columns.index(column)] for column in flat]
-                cause = f"has no signal in {listed(dead)}, which is taken as dead"
-                hint = f"; if it is the reference, the names must say so, as in X-{dead[0]}"
-                causes.append(cause + hint if len(dead) == 1 else cause)
-        return montage, causes
+        return montage, causes if by_name_only else causes + self.distortions(montage.columns)
+
+    def dead_electrodes(self, montage: Montage) -> list[str]:
+        """Return the electrodes whose channels never move, unless none does."""
+        flat = [] if montage.wiring else flat_columns(montage.columns, self.all_blocks)
+        dead = [montage.electrodes[montage.columns.index(column)] for column in flat]
+        return dead if len(dead) < len(montage.columns) else []
+
+
+def of_dead(electrodes: Sequence[str]) -> list[str]:
+    """Return the warning, if any, about a recording's dead electrodes."""
+    if not electrodes:
+        return []
+    cause = f"has no signal in {listed(electrodes)}, which is taken as dead"
+    hint = f"; if it is the reference, the names must say so, as in X-{electrodes[0]}"
+    return [cause + hint if len(electrodes) == 1 else cause]
 
 
 def companion(path: Path, suffix: str, named: str | None = None) -> Path | None:

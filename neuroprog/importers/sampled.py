@@ -1,8 +1,8 @@
-"""Recordings whose channels share one rate: an MNE `Raw`, or an array."""
+"""Recordings whose channels share one rate: MNE's `Raw` and `Epochs`, or an array."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from neuroprog.data.record import MAX_MICROVOLTS
-from neuroprog.data.voltage import microvolts_per
+from neuroprog.data.voltage import unit_flaw
+from neuroprog.importers.edf import open_edf
 from neuroprog.importers.recording import (
     BadSpan,
     Band,
@@ -82,9 +83,9 @@ def from_raw(raw: Any, path: Path, pauses: Pauses | None = None) -> Sampled:
             volts = [raw.get_data(columns, begin, end) for begin, end in pairwise(edges)]
         return np.asarray(np.hstack(volts) * 1e6)
 
-    names, flaws = channels_of(raw)
+    names, flaws = _channels(raw)
     stretches, causes = stretches_between(seams, int(raw.n_times), rate, pauses or {})
-    return Sampled(
+    recording = Sampled(
         path=path,
         names=names,
         flaws=flaws,
@@ -95,15 +96,64 @@ def from_raw(raw: Any, path: Path, pauses: Pauses | None = None) -> Sampled:
         common_rate=rate,
         read=read,
         mains=raw.info["line_freq"],
-        bands=dict.fromkeys(range(len(names)), Band(raw.info["highpass"], raw.info["lowpass"])),
+        bands=_bands(raw),
         marked_bad=_bad_spans(raw),
     )
+    if recording.filter_caution(range(len(names))):
+        return replace(recording, bands={**recording.bands, **_bands_in_file(raw, recording)})
+    return recording
 
 
-def channels_of(raw: Any) -> tuple[tuple[str, ...], tuple[str | None, ...]]:
+def from_epochs(epochs: Any, path: Path) -> list[Sampled]:
+    """Wrap each of MNE's `Epochs` as a recording, with all that a `Raw` would say of itself."""
+    names, flaws = _channels(epochs)
+    microvolts = 1e6 * epochs.get_data(verbose="error")  # first, as this may drop some
+    recordings = []
+    for signals, marks in zip(microvolts, epochs.get_annotations_per_epoch(), strict=True):
+        spans = tuple(
+            BadSpan(onset - epochs.tmin, onset - epochs.tmin + seconds)
+            for onset, seconds, text, *_ in marks
+            if means_bad(text)
+        )
+        array = from_array(signals, epochs.info["sfreq"], names, path)
+        recordings.append(replace(array, flaws=flaws, bands=_bands(epochs), marked_bad=spans))
+    return recordings
+
+
+def _channels(raw: Any) -> tuple[tuple[str, ...], tuple[str | None, ...]]:
     pairs = list(zip(raw.ch_names, raw.get_channel_types(), strict=True))
     names = tuple(f"ECG {name}" if kind == "ecg" else name for name, kind in pairs)
     return names, tuple(_channel_flaw(raw, name, kind) for name, kind in pairs)
+
+
+def _bands(raw: Any) -> dict[int, Band]:
+    return dict.fromkeys(range(len(raw.ch_names)), Band(raw.info["highpass"], raw.info["lowpass"]))
+
+
+def _bands_in_file(raw: Any, recording: Sampled) -> dict[int, Band]:
+    """Return the filters of those channels of a `Raw` whose samples are still its EDF file's.
+
+    MNE gives all channels the tightest filters of any, such as an EMG's. It does not note a later
+    filter that is less tight, so only the samples can show that there was none.
+    """
+    try:
+        (name,) = raw.filenames
+        file = open_edf(Path(name))
+        same = [
+            column
+            for column, flaw in enumerate(file.flaws)
+            if not flaw and file.rate([column]) == recording.common_rate
+        ]
+        first = int(raw.n_times) // 2
+        last = min(first + round(recording.common_rate), int(raw.n_times))
+        whole = Stretch(0, 0, range(file.stretches[-1].records.stop))
+        span = raw.first_samp + first, raw.first_samp + last
+        stored = np.hstack(list(file.blocks(same, whole, *span)))
+        held = recording.read(list(range(len(recording.names))), first, last)
+        equal = np.isclose(held[:, None], stored, atol=1e-3).all(axis=-1)
+    except (FileError, TypeError, ValueError):  # it comes from no single EDF file
+        return {}
+    return {int(own): file.bands[same[at]] for own, at in np.argwhere(equal)}
 
 
 def from_array(
@@ -167,9 +217,7 @@ def _channel_flaw(raw: Any, name: str, kind: str) -> str | None:
     if kind not in _SURFACE_TYPES:
         return f"the type {quoted(kind)} is not scalp EEG"
     unit = getattr(raw, "_orig_units", {}).get(name, "")  # MNE scales only the units that it knows
-    if kind == "misc" and microvolts_per(unit) is None:
-        return f"the unit {quoted(unit)} is not a voltage"
-    return None
+    return unit_flaw(unit) if kind == "misc" else None
 
 
 def _starts(raw: Any) -> tuple[datetime, ...]:

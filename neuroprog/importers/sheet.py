@@ -30,12 +30,13 @@ from neuroprog.importers.tables import UNCOMPUTED, Cells, is_workbook, read_csv,
 from neuroprog.importers.times import Order, parse_moment, slashed_order, with_date
 from neuroprog.runtime.errors import FileError, NeuroprogError
 from neuroprog.runtime.files import as_file_error
-from neuroprog.runtime.messages import counted, listed, quoted, warn
+from neuroprog.runtime.messages import Problem, counted, listed, quoted, report, warn
 
 _FROM_ADMISSION = (ROSC_TIME, "Hospital", *CLINICAL_FIELDS)
 _SUMMARY = re.compile(r"(?i)((grand |sub)?totals?|sum(me)?|mean|median|average|count|gesamt|sd)\W*")
 _AS_TEXT = re.compile(r"=\"(.*)\"|'(.*)")  # how people keep a spreadsheet from dropping zeros
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]")  # as East Asian keyboards type them
+_CODE_FOR_MISSING = re.compile(r"-9+[5-9]")  # in a column of text, it can be nothing else
 _OF_THE_FILES = ("Patient", ROSC_TIME, ROSC_DATE, FILES, FILE_START)  # the others are optional
 
 
@@ -129,6 +130,8 @@ def _read_table(path: Path, encoding: str | None) -> Cells:
 def _cell(cells: list[str], at: int, name: str) -> str:
     """Return the text of the column `name`, at index `at`, with its typography made plain."""
     text = cells[at] if at < len(cells) else ""
+    if name in {"Hospital", FILES, FILE_START} and _CODE_FOR_MISSING.fullmatch(text):
+        return ""
     if name == FILES:  # a file's name must keep its own dashes and quotes
         return text
     text = " ".join(
@@ -225,7 +228,8 @@ def _joined(path: Path, visits: list[SheetRow]) -> SheetRow:
     if {"Outcome", "CPC"}.intersection(differing):
         values |= dict.fromkeys(values.keys() & {"Outcome", "CPC"})
     if differing:
-        warn(f"{path}: rows {rows} of one patient differ in {listed(differing)}; taken as missing")
+        cause = f"rows {rows} of one patient differ in {listed(differing)}; taken as missing"
+        report([Problem(path, cause)])
     files = tuple(dict.fromkeys(file for row in visits for file in row.files))
     if files and not times:
         return replace(first, cause=f"{ROSC_TIME}: is missing; write it as 2024-03-01 14:30")

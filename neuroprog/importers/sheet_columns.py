@@ -13,7 +13,7 @@ from neuroprog.data.fields import name_key
 from neuroprog.data.text import plain_typography
 from neuroprog.importers.patient_update import further_values, standard_name
 from neuroprog.runtime.errors import FileError, NeuroprogError
-from neuroprog.runtime.messages import listed, quoted, warn
+from neuroprog.runtime.messages import listed, quoted, warn_of_loss
 
 _YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
 _SHORT_MONTH, _SHORT_DAY = r"(?:0?[1-9]|1[0-2])", r"(?:0?[1-9]|[12]\d|3[01])"
@@ -79,7 +79,7 @@ def find_columns(path: Path, header: list[str], predictors: Sequence[str]) -> di
             )
     columns = {name: at for name, (at,) in places.items()}
     if unused := [cell for at, cell in enumerate(header) if cell and at not in columns.values()]:
-        warn(
+        warn_of_loss(
             f"{path}: leaving out the columns {listed(unused, len(unused))}; --predictor keeps one"
         )
     return columns

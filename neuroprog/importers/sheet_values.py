@@ -16,7 +16,8 @@ from neuroprog.data.fields import is_missing, parse_number
 from neuroprog.importers.patient_update import standard_name
 from neuroprog.importers.sheet_columns import holds_date
 from neuroprog.importers.tables import UNCOMPUTED
-from neuroprog.runtime.messages import listed, quoted, warn
+from neuroprog.importers.value_labels import without_labels
+from neuroprog.runtime.messages import listed, quoted, warn, warn_of_loss
 
 Column = dict[int, str]  # the cells that hold a value, by the number of their row
 
@@ -29,7 +30,7 @@ _FRACTION = re.compile(r"[+-]?\d+([.,])\d+")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,200 or 1.200
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _BEYOND_A_LIMIT = re.compile(r"(?:[<>]=?|[≤≥])\s*(.+)")
-_LARGE_CODE = re.compile(r"-?(?:99+[6-9]|([678])\1\1+|99+\.9+)|-(?:9[6-9]|88|77|66)")
+_LARGE_CODE = re.compile(r"-?(?:99+[6-9]|([678])\1\1+|99+\.9+)|-(?:9+[5-9]|88|77|66)")
 _SMALL_CODES = (9, 99, -1, -9)  # these are often true values too
 _CODES_OF_SCALES = (*_SMALL_CODES, 8, 77, 88, 97, 98, -7, -8)
 
@@ -40,13 +41,13 @@ def judged_columns(path: Path, columns: dict[str, Column]) -> dict[str, Column]:
     Each kind of cell that is changed or dropped gets one warning, which names `path` and the rows.
     """
 
-    def tell(name: str, cells: Column, consequence: str) -> None:
-        if cells:
-            places = (f"{quoted(text, 30)} in row {row}" for row, text in cells.items())
-            warn(f"{path}: {name} has {listed(places, 10)}: {consequence}")
+    def about(name: str, cells: Column) -> str:
+        places = (f"{quoted(text, 30)} in row {row}" for row, text in cells.items())
+        return f"{path}: {name} has {listed(places, 10)}"
 
     def drop(name: str, cells: Column, cause: str) -> None:
-        tell(name, cells, f"{cause}; taken as missing")
+        if cells:
+            warn_of_loss(f"{about(name, cells)}: {cause}; taken as missing")
         columns[name] = {row: text for row, text in columns[name].items() if row not in cells}
 
     columns = {
@@ -60,7 +61,8 @@ def judged_columns(path: Path, columns: dict[str, Column]) -> dict[str, Column]:
     odd_texts: Counter[tuple[int, str]] = Counter()
     for name in numeric:
         cells = columns[name] = {
-            row: _ungrouped(text, marks) for row, text in columns[name].items()
+            row: _ungrouped(text, marks)
+            for row, text in without_labels(name, columns[name]).items()
         }
         if "," in marks and not standard_name(name):
             unclear = _where(
@@ -69,8 +71,10 @@ def judged_columns(path: Path, columns: dict[str, Column]) -> dict[str, Column]:
             drop(name, unclear, "that may be thousands, as the sheet has decimal commas")
         is_open_scale = name == "ROSC" or not standard_name(name)
         if is_open_scale:
-            limits = _limits(columns[name])
-            tell(name, {row: cells[row] for row in limits}, "taken as the limit itself")
+            if limits := _limits(columns[name]):
+                warn(
+                    f"{about(name, {row: cells[row] for row in limits})}: taken as the limit itself"
+                )
             columns[name] |= limits
         if cause := _other_coding(name, columns):
             drop(name, _where(columns[name], lambda text: _number(text) is not None), cause)

@@ -32,8 +32,7 @@ FORMATS |= {".vhdr": "BrainVision", ".ahdr": "BrainVision"}
 BRAINVISION = (".vhdr", ".ahdr")
 BRAINVISION_FILES = {"DataFile": ".eeg", "MarkerFile": ".vmrk"}
 INSTALL = "install it with `pip install 'neuroprog[mne]'`"
-NIHON_HEADER_BYTES = 1_000_000  # at most
-MIN_SHARE_READ = 0.5  # warn if MNE reads a smaller share of a Nihon Kohden file's bytes
+NIHON_SPARE_BYTES = 1 << 16  # may follow the samples; ten seconds of EEG take more
 
 # MNE's warnings about things that are not imported anyway, such as events and positions.
 _OF_NO_CONCERN = re.compile(
@@ -83,11 +82,25 @@ def open_with_mne(path: Path) -> Recording:
         f"MNE says: {text}" for text in dict.fromkeys(messages) if not _OF_NO_CONCERN.search(text)
     ]
     if suffix == ".eeg":
-        read_bytes = 2 * (len(raw.ch_names) + 1) * int(raw.n_times)
-        if path.stat().st_size > read_bytes / MIN_SHARE_READ + NIHON_HEADER_BYTES:
-            causes.append("MNE reads only a small part of it; export it as EDF to get the rest")
+        _require_read_whole(path, raw)
     later_parts = tuple(raw.filenames[1:])
     return replace(recording, causes=(*recording.causes, *causes), later_parts=later_parts)
+
+
+def _require_read_whole(path: Path, raw: Any) -> None:
+    """Raise a FileError if most of a Nihon Kohden file lies beyond the samples that MNE found.
+
+    An EEG-1200A's file has a placeholder of one second where older ones describe their samples.
+    """
+    read_bytes = 2 * (len(raw.ch_names) + 1) * int(raw.n_times)
+    header_bytes = int(_nihon_blocks(raw)[0]["address"])
+    if path.stat().st_size - header_bytes > 2 * read_bytes + NIHON_SPARE_BYTES:
+        cause = "MNE reads only a small part of it, as of any file from an EEG-1200A"
+        raise FileError(path, f"{cause}; export it as EDF, and move this file away")
+
+
+def _nihon_blocks(raw: Any) -> Any:
+    return raw._raw_extras[0]["header"]["controlblocks"][0]["datablocks"]
 
 
 @contextmanager
@@ -190,7 +203,7 @@ def _nihon_pauses(path: Path, raw: Any) -> Pauses:
     """Return the time at which each block of samples in a Nihon Kohden file begins."""
     stamps, sample = {}, 0
     with path.open("rb") as file:
-        for block in raw._raw_extras[0]["header"]["controlblocks"][0]["datablocks"]:
+        for block in _nihon_blocks(raw):
             file.seek(int(block["address"]) + NIHON_STAMP)
             stamps[sample] = file.read(6).hex()
             sample += int(block["n_samples"])

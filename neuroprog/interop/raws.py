@@ -16,7 +16,7 @@ from neuroprog.data.hours import HOUR_S, Window, cut_into_hours
 from neuroprog.data.montage import Montage
 from neuroprog.data.record import Source, pick_rows
 from neuroprog.importers.patient_update import checked_fields, named_as_in_the_file
-from neuroprog.importers.recording import Stretch
+from neuroprog.importers.recording import Stretch, of_dead
 from neuroprog.importers.sampled import Sampled, from_raw, is_raw
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import NeuroprogError
@@ -93,6 +93,7 @@ def windows_of(recording: Sampled, start: float) -> tuple[list[Window], list[Pro
     `start` is the recording's beginning in seconds from ROSC.
     """
     montage, causes = recording.montage()
+    causes += of_dead(recording.dead_electrodes(montage))
     columns = {name: column for column, name in enumerate(montage.electrodes)}
     path, rate, windows = recording.path, recording.common_rate, []
     for stretch in recording.stretches:

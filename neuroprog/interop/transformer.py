@@ -3,7 +3,7 @@
 This is a module of its own because scikit-learn is slow to import.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
 
-from neuroprog.importers.sampled import as_numbers, channels_of, checked_layout, from_array
+from neuroprog.importers.sampled import Sampled, as_numbers, checked_layout, from_array, from_epochs
 from neuroprog.interop.measure import measure
 from neuroprog.qeeg.catalogue import FEATURE_NAMES
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import NeuroprogError
-from neuroprog.runtime.messages import Problem, listed, warn
+from neuroprog.runtime.messages import listed, warn
 from neuroprog.runtime.threads import map_in_threads
 
 
@@ -29,7 +29,8 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     Parameters
     ----------
     rate : float, optional
-        The sampling rate in Hz. `Epochs` bring their own, and their channels.
+        The sampling rate in Hz. `Epochs` bring their own, and their channels. So each in a list of
+        `Epochs` may have others.
     channels : sequence of str, optional
         A name for each channel, such as "Fp1", "EEG C3-A2" or "F7-T3".
 
@@ -46,25 +47,20 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the shape of `X` and return the extractor. Nothing is learned."""
-        self.n_features_in_ = self._epochs(X)[0].shape[1]
+        self.n_features_in_ = next((len(each.names) for each in self._recordings(X)), 0)
         return self
 
     def transform(self, X: Any) -> Floats:
         """Return (epochs, features): each epoch's features, as `measure_eeg` gives them."""
-        epochs, rate, channels = self._epochs(X)
-
-        def features(epoch: Floats) -> tuple[list[float], list[Problem]]:
-            return measure(from_array(epoch, rate, channels, Path("X")))
-
-        table = np.empty((len(epochs), len(FEATURE_NAMES)))
+        rows = []
         affected: dict[str, list[int]] = {}
-        for index, (values, problems) in enumerate(map_in_threads(features, epochs)):
-            table[index] = values
+        for index, (values, problems) in enumerate(map_in_threads(measure, self._recordings(X))):
+            rows.append(values)
             for problem in problems:
                 affected.setdefault(problem.cause, []).append(index)
         for cause, indices in affected.items():
             warn(f"epoch {listed(indices)}: {cause}")
-        return table
+        return np.reshape(rows, (len(rows), len(FEATURE_NAMES)))
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Return the features' names, as in docs/features.md, in the order of the columns."""
@@ -76,26 +72,23 @@ class FeatureExtractor(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         tags.input_tags.three_d_array = tags.input_tags.allow_nan = True
         return tags
 
-    def _epochs(self, given: Any) -> tuple[Floats, float, Sequence[str]]:
-        """Return the input as (epochs, channels, samples) in µV, with its rate and channels."""
-        # scikit-learn's splits hand on a list of single epochs.
+    def _recordings(self, given: Any) -> Iterator[Sampled]:
+        """Yield each epoch as a recording. Of a list, each `Epochs` is read by its own `info`."""
         parts = given if isinstance(given, list | tuple) and given else [given]
         if all(hasattr(part, "events") and hasattr(part, "info") for part in parts):
-            return self._from_mne(parts)
+            for part in parts:
+                self._require_as_given(part)
+                yield from from_epochs(part, Path("X"))
+            return
         epochs, (rate, names) = as_numbers(given), checked_layout(self.rate, self.channels)
         if epochs.ndim != 3 or epochs.shape[1] != len(names):
             wanted = f"(epochs, {len(names)} channels, samples)"
             raise NeuroprogError(f"X has the shape {epochs.shape}, but must be {wanted}")
-        return epochs, rate, names
+        for epoch in epochs:
+            yield from_array(epoch, rate, names, Path("X"))
 
-    def _from_mne(self, parts: Sequence[Any]) -> tuple[Floats, float, Sequence[str]]:
-        """Return the µV, rate and channels of `Epochs`, without those that are bad or no EEG."""
-        first, rate = parts[0], float(parts[0].info["sfreq"])
-        if self.rate not in {None, rate}:
+    def _require_as_given(self, epochs: Any) -> None:
+        if self.rate not in {None, rate := float(epochs.info["sfreq"])}:
             raise NeuroprogError(f"rate={self.rate}, but the Epochs have {rate:g} Hz")
-        names, flaws = channels_of(first)
-        if self.channels is not None and list(self.channels) != first.ch_names:
+        if self.channels is not None and list(self.channels) != epochs.ch_names:
             raise NeuroprogError("channels= differs from the Epochs' own; rename those, or omit it")
-        kept = [column for column, flaw in enumerate(flaws) if not flaw]
-        volts = np.concatenate([part.get_data(kept, verbose="error") for part in parts])
-        return 1e6 * volts, rate, [names[column] for column in kept]

@@ -4,6 +4,7 @@ Control characters are escaped in every message, since messages quote users' fil
 """
 
 import logging
+import re
 import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
@@ -13,6 +14,9 @@ from logging.handlers import BufferingHandler
 from pathlib import Path
 
 log = logging.getLogger("neuroprog")
+
+# Warnings are of one kind if they are equal without quotations, numbers, file names and plurals.
+_PARTICULARS = re.compile(r"'[^']*'|\S*(?:\d|\.\w)\S*\s*|s\b")
 
 
 @dataclass(frozen=True)
@@ -71,10 +75,36 @@ def warn(text: str, listed_by: str = "") -> None:
     log.warning(printable(text), extra={"listed_by": listed_by})
 
 
+def warn_of_loss(text: str) -> None:
+    """Log a warning that something which the user gave is not used. See `losses_in`."""
+    log.warning(printable(text), extra={"is_loss": True})
+
+
 def report(problems: Iterable[Problem]) -> None:
     """Log a warning for each problem, with its path for the summary that closes a command."""
     for problem in problems:
-        log.warning(printable(problem), extra={"problem_path": str(problem.path)})
+        extra = {"problem_path": str(problem.path), "is_loss": problem.is_loss}
+        log.warning(printable(problem), extra=extra)
+
+
+def kind_of(record: logging.LogRecord) -> tuple[str, str]:
+    """Return a warning's cause without its file, and what it shares with the others of its kind."""
+    path = printable(getattr(record, "problem_path", ""))
+    cause = record.getMessage().removeprefix(path).partition(": ")[2]
+    return cause, _PARTICULARS.sub("", cause)
+
+
+def losses_in(records: Iterable[logging.LogRecord]) -> list[str]:
+    """Return the warnings of losses, with one line for all files that have the same kind."""
+    by_kind: dict[str, dict[str, None]] = {}
+    for record in records:
+        if getattr(record, "is_loss", False):
+            kind = kind_of(record)[1] if hasattr(record, "problem_path") else record.getMessage()
+            by_kind.setdefault(kind, {})[record.getMessage()] = None
+    return [
+        f"{first} (and {len(more):,} more like it)" if more else first
+        for first, *more in by_kind.values()
+    ]
 
 
 def each_message_once() -> AbstractContextManager[None]:

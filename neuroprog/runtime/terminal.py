@@ -2,7 +2,6 @@
 
 import io
 import logging
-import re
 import sys
 import threading
 import time
@@ -18,15 +17,13 @@ from rich.text import Text
 
 from neuroprog.runtime.errors import NeuroprogError
 from neuroprog.runtime.faults import explain, is_machine_fault
-from neuroprog.runtime.messages import counted, inform, log, printable, quoted
+from neuroprog.runtime.messages import counted, inform, kind_of, log, printable, quoted
 
 LOG_PROGRESS_EVERY_S = 60  # where there is no terminal to draw a bar on
 INTERRUPTED = 130  # the shell's status for Ctrl-C
 SHOWN_OF_A_KIND = 5
 CHECKED_SUFFIXES = (".hea", ".mat", ".dat", ".txt")  # the files of a data folder
 CHECK_LISTS_THEM = "`neuroprog check` lists them all."
-# Warnings are of one kind if they are equal without quotations, numbers, file names and plurals.
-_PARTICULARS = re.compile(r"'[^']*'|\S*(?:\d|\.\w)\S*\s*|s\b")
 
 _stderr = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 _one_bar = threading.Lock()
@@ -57,8 +54,8 @@ class _Printer(logging.Handler):
             self.warnings.add(message)
             is_checked = path.lower().endswith(CHECKED_SUFFIXES)
             if listed_by := CHECK_LISTS_THEM if is_checked else getattr(record, "listed_by", ""):
-                cause = message.removeprefix(printable(path)).partition(": ")[2]
-                alike = self.by_kind.setdefault((_PARTICULARS.sub("", cause), listed_by), [])
+                cause, kind = kind_of(record)
+                alike = self.by_kind.setdefault((kind, listed_by), [])
                 alike.append(cause)
                 if len(alike) > SHOWN_OF_A_KIND:
                     return
