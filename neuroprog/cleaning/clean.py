@@ -24,6 +24,7 @@ from neuroprog.cleaning.inspection import Inspection, inspect
 from neuroprog.cleaning.reading import read_filtered
 from neuroprog.cleaning.scalp import Scalp
 from neuroprog.cleaning.trace import RATE, Trace, Values
+from neuroprog.data import cautions
 from neuroprog.data.electrodes import ELECTRODES
 from neuroprog.data.hours import HOUR_S, MIN_SIGNAL_S, Hour, Window
 from neuroprog.dsp.bipolar import bipolar
@@ -93,6 +94,9 @@ def clean(window: Window, within: Window, *, remove_artefacts: bool = True) -> C
     values = quality_features(defects, accepted)
     values |= {name: float(seconds.mean()) for name, seconds in times.items()}
     values["gain_doubt_share"] = float(doubts_gain(signals, accepted, inspection.referential))
+    caution = window.record.caution or ""
+    values["narrow_filter_share"] = float(cautions.FILTERED in caution)
+    values["coarse_step_share"] = float(cautions.COARSE in caution)
     kept = np.flatnonzero(accepted.any(axis=-1))
     leads = tuple(inspection.leads[row] for row in kept)
     if len(kept) < len(accepted):

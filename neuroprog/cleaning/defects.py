@@ -16,7 +16,14 @@ from scipy import ndimage
 
 from neuroprog.cleaning.trace import RATE, Values, by_second
 from neuroprog.dsp.events import Array, block_extremes, cover, runs, sliding, widen
-from neuroprog.dsp.levels import FLAT_SD_UV, active_level, deviation, filtered_deviation, is_live
+from neuroprog.dsp.levels import (
+    FLAT_SD_UV,
+    active_level,
+    deviation,
+    digital_steps,
+    filtered_deviation,
+    is_live,
+)
 from neuroprog.dsp.ranks import median
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 
@@ -29,8 +36,8 @@ JUMP_UV = 100  # no EEG moves so far from one sample to the next at most electro
 
 Defects = dict[str, Mask]  # for each cause, a mask of (electrodes or leads, seconds)
 
-CAUSES = ("invalid", "flat", "clipped", "extreme", "mains", "muscle")
-ABRUPT_CAUSES = CAUSES[:4]
+CAUSES = ("invalid", "flat", "clipped", "extreme", "calibration", "mains", "muscle")
+ABRUPT_CAUSES = CAUSES[:5]
 GUARD_S = 2  # the high-pass rings this long on either side of an abrupt defect
 MIN_STRETCH_S = 5  # a shorter stretch between defects is suspect, and may hold no spectral segment
 MIN_ACCEPTED_S = 8  # of a lead; the shortest record, of 10 s, may lose a little
@@ -213,9 +220,8 @@ def disturbed_seconds(raw: Floats, rate: float) -> Mask:
 
 
 def _coarse_steps(raw: Floats) -> Floats:
-    """Return each electrode's smallest gap between values in µV, or 0 if outside `COARSE_UV`."""
-    gaps = np.diff(np.sort(raw[:, :: max(raw.shape[-1] // PROBED_SAMPLES, 1)]))
-    steps = np.where(gaps > 0, gaps, np.inf).min(axis=-1, initial=np.inf)
+    """Return each electrode's digital step in µV, or 0 if outside `COARSE_UV`."""
+    steps = digital_steps(raw[:, :: max(raw.shape[-1] // PROBED_SAMPLES, 1)])
     return np.where((COARSE_UV[0] < steps) & (steps < COARSE_UV[1]), steps, 0)
 
 

@@ -6,6 +6,7 @@ from itertools import compress
 
 import numpy as np
 
+from neuroprog.cleaning.calibration import find_calibration
 from neuroprog.cleaning.defects import (
     CAUSES,
     MIN_ACCEPTED_S,
@@ -61,7 +62,8 @@ def inspect(window: Window, within: Window, electrodes: Sequence[str]) -> Inspec
         raw[steps.held] = np.nan  # to be interpolated, or the step to padding would ring for long
     working = (~np.any(list(at_electrodes.values()), axis=0)).sum(-1) >= MIN_ACCEPTED_S
     leads = choose_leads(electrodes, list(compress(electrodes, working)))
-    filtered = remove_trend(decimate(raw, window.rate, RATE), RATE, WIDE_BAND[0])
+    decimated = decimate(raw, window.rate, RATE)
+    filtered = remove_trend(decimated, RATE, WIDE_BAND[0])
     first = round(margin / window.rate * RATE)
     referential = _cut(filtered, first, seconds * RATE)
     if not leads:
@@ -72,6 +74,11 @@ def inspect(window: Window, within: Window, electrodes: Sequence[str]) -> Inspec
     rows = [[electrodes.index(name) for name in lead] for lead in leads]
     defects = {cause: np.zeros((len(leads), seconds), bool) for cause in CAUSES}
     defects |= lead_defects(signals, wideband)
+    unfiltered = _cut(decimated, first, seconds * RATE)
+    defects["calibration"] |= find_calibration(low_passed, lambda: unfiltered)
+    defects["calibration"] |= find_calibration(
+        signals, lambda: bipolar(unfiltered, electrodes, leads)
+    )
     # A lead is not flat while both its electrodes rest, unless it never moves: then it is bridged.
     defects["flat"] &= ~resting[rows].all(axis=1) | defects["flat"].all(axis=-1, keepdims=True)
     for cause, mask in at_electrodes.items():

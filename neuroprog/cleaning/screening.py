@@ -34,6 +34,7 @@ SHARED_HUM_RATIO = 50
 # pure hum is flat too, once it is filtered.
 CAUSE_WORDS = {
     "invalid": "invalid samples",
+    "calibration": "the recorder's calibration signal",
     "extreme": "extreme voltage",
     "mains": "mains hum",
     "clipped": "clipped signal",

@@ -14,7 +14,8 @@ from neuroprog.data.hours import HOUR_S, MIN_SIGNAL_S, Hour, Window
 from neuroprog.encoding.hours import skipping_failed_records
 from neuroprog.prognosis.doubts import LOST_BY_MACHINE
 from neuroprog.qeeg.hour import analyse_hour, by_name
-from neuroprog.qeeg.reading import GAIN, MOST, looks_favourable
+from neuroprog.qeeg.reading import MOST, looks_favourable
+from neuroprog.qeeg.westhall import voltage_doubts
 from neuroprog.runtime.messages import Problem
 
 PIECE_S = 300  # the features' own window
@@ -73,6 +74,6 @@ def _read(piece: Hour, lost: list[Problem]) -> _Reading | None:
     latest = f"the latest sound EEG, before hour {math.ceil(piece.end / HOUR_S)},"
     if looks_favourable(features):
         return _Reading(("poor",), f"{latest} is continuous, with normal voltage and no discharges")
-    if features["highly_malignant"] and features[GAIN] < MOST:
+    if features["highly_malignant"] and not voltage_doubts(features):
         return _Reading(("good",), f"{latest} is highly malignant")
     return _Reading(())

@@ -219,7 +219,7 @@ def read_manifest(folder: Path) -> Manifest:
                 f"has format {table['format']}, from a newer neuroprog; this one reads up to "
                 f"format {FORMAT}. Upgrade neuroprog",
             )
-        migrate(table, folder)
+        migrate(table)
         return from_table(Manifest, table)
 
 

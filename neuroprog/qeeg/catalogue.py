@@ -47,6 +47,7 @@ FEATURES: tuple[Feature, ...] = (
         ("flat_share", "", "share with dead or bridged electrodes"),
         ("clipped_share", "", "share at the amplifier's limit"),
         ("extreme_share", "", "share above 1,000 µV"),
+        ("calibration_share", "", "share with the recorder's calibration signal"),
         ("mains_share", "", "share swamped by mains hum"),
         ("muscle_share", "", "share dominated by muscle"),
         ("accepted_channels", "", "leads in use"),
@@ -135,9 +136,13 @@ FEATURES: tuple[Feature, ...] = (
     Feature(
         "gain_doubt_share", "", "quality", "share of time whose low voltage may be a wrong gain"
     ),
+    Feature("westhall_class", "", "continuity", "class, from benign to highly malignant", POOR),
+    Feature("status_epilepticus", "", "discharges", "possible status epilepticus"),
+    Feature("narrow_filter_share", "", "quality", "share of time that was filtered too narrowly"),
+    Feature("coarse_step_share", "", "quality", "share of time that is stored in coarse steps"),
 )
 FEATURE_NAMES = tuple(feature.name for feature in FEATURES)
 
 # Raise this when an existing feature's value changes, so that saved models say they are outdated.
 # A feature that is only added needs no new version.
-FEATURES_VERSION = 3
+FEATURES_VERSION = 4

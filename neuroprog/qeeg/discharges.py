@@ -13,7 +13,7 @@ import numpy as np
 from scipy import signal
 
 from neuroprog.cleaning.scalp import mirror_images
-from neuroprog.cleaning.trace import COARSE_RATE, COARSE_STEP, RATE, Trace, Values
+from neuroprog.cleaning.trace import COARSE_RATE, COARSE_STEP, HALF_RATE, RATE, Trace, Values
 from neuroprog.dsp.events import TINY, around, best_correlations, block_sums, runs, widen
 from neuroprog.dsp.products import smooth
 from neuroprog.dsp.ranks import known_median, median, quantile
@@ -48,6 +48,10 @@ REGULAR_SHARE = 0.6  # of the intervals must be regular; about 0.4 of random one
 DOUBT = 1.2
 PAUSE_TIMES = 2  # an interval of this many times the median one is a pause
 NEIGHBOURS_SHARE = 0.5  # of the intervals must be within REGULAR_WITHIN of the next one
+BRIEF_EPOCHS = 2  # so short a run of peaks often looks regular by chance
+# Its regularity and its discharges' likeness must add up to this, or in a lone clip to the second.
+BRIEF_EVIDENCE = (1.0, 0.65)
+WAVE_REACH, WAVE_LAG = 16, 6  # samples at 64 Hz: half a second is compared, within 0.1 s
 # Muscle is fast, and never repeats its shape. Its score is the peaks' mean frequency in Hz, less
 # LIKENESS_HZ times the correlation of neighbouring peaks.
 LIKENESS_HZ = 8
@@ -118,7 +122,8 @@ def find_discharges(trace: Trace) -> Discharges:
        median rise is 1.5 times the background. Elsewhere a sound peak must rise 4 times.
     5. Drop a train whose peaks are fast and unlike each other, as those are bursts of muscle.
     6. Consecutive trains are periodic if they are regular and hold six discharges, as in ACNS 2021.
-       In a clip that is too short for six, fewer count, but as doubtful.
+       In a clip that is too short for six, fewer count, but as doubtful. In a run of up to 20 s,
+       what the discharges lack in regularity they must make up in the likeness of their shapes.
     7. Unless over 90 % of the time is periodic, or the trace is one of bursts, look for blunt
        discharges with a chord of 190 ms. They are taken instead if they are clear, and fill more
        time and over half of the trace.
@@ -177,8 +182,8 @@ def _find(trace: Trace, sharpness: Floats) -> Discharges:
     for members, _ in compress(candidates, ~muscle):
         chosen[members] = True
     trains = [None if drop else train for (_, train), drop in zip(candidates, muscle, strict=True)]
-    shares = involved[chosen] / in_use[chosen]
-    return Discharges(_times(peaks[chosen]), score[peaks[chosen]], shares, _periodic(trains))
+    shares, periodic = involved[chosen] / in_use[chosen], _periodic(trace, trains)
+    return Discharges(_times(peaks[chosen]), score[peaks[chosen]], shares, periodic)
 
 
 def discharge_features(trace: Trace, discharges: Discharges) -> Values:
@@ -350,7 +355,7 @@ def _side(added: Floats, sharpness: Floats, sides: Integers) -> float:
     return float(right > LATERALISED_TIMES * left) - float(left > LATERALISED_TIMES * right)
 
 
-def _periodic(trains: list[Train | None]) -> list[Train]:
+def _periodic(trace: Trace, trains: list[Train | None]) -> list[Train]:
     """Return the trains that are periodic, given each epoch's train or None.
 
     A run of consecutive trains must be regular, and hold six discharges. In a clip of one epoch
@@ -361,20 +366,41 @@ def _periodic(trains: list[Train | None]) -> list[Train]:
         run = list(filter(None, trains[start:stop]))
         count = sum(len(train.times) for train in run)
         fills_a_clip = len(run) == len(trains) == 1
-        if count >= MIN_DISCHARGES:
-            periodic += run if _is_regular(run, lenient=fills_a_clip) else []
-        elif fills_a_clip and _is_regular(run, lenient=True):
-            periodic.append(replace(run[0], clarity=min(run[0].clarity, FEW_CLARITY)))
+        if (count < MIN_DISCHARGES and not fills_a_clip) or not _is_regular(run, fills_a_clip):
+            continue
+        if len(run) <= BRIEF_EPOCHS and _evidence(trace, run) < BRIEF_EVIDENCE[fills_a_clip]:
+            continue
+        if count < MIN_DISCHARGES:
+            run = [replace(run[0], clarity=min(run[0].clarity, FEW_CLARITY))]
+        periodic += run
     return periodic
 
 
-def _is_regular(run: list[Train], *, lenient: bool) -> bool:
+def _evidence(trace: Trace, run: list[Train]) -> float:
+    """Return a run's regularity plus the median correlation of its neighbouring discharges.
+
+    ACNS 2021 asks for a uniform shape. Pops, movements and a waxing alpha rhythm have none.
+    """
+    times = np.concatenate([train.times for train in run])
+    kept = trace.accepted[:, times.astype(int)].T[..., None]
+    reach = WAVE_REACH + WAVE_LAG
+    waves = around(trace.halved, (times * HALF_RATE).astype(int), reach, reach).swapaxes(0, 1)
+    both = kept[:-1] & kept[1:]
+    likeness = best_correlations(waves[:-1, :, WAVE_LAG:-WAVE_LAG] * both, waves[1:] * both)
+    return _regularity(run) + median(likeness)
+
+
+def _regularity(run: list[Train]) -> float:
+    intervals = [len(train.times) - 1 for train in run]
+    return float(np.average([train.regularity for train in run], weights=intervals))
+
+
+def _is_regular(run: list[Train], lenient: bool) -> bool:
     """Whether a run's intervals are alike within each epoch, and mostly like their neighbours.
 
     A lone clip has too few intervals to disprove a rhythm, so it is judged `lenient`ly.
     """
     intervals = sum(len(train.times) - 1 for train in run)
-    regular = sum((len(train.times) - 1) * train.regularity for train in run)
     changes = np.abs(np.diff(np.log(np.diff(np.concatenate([train.times for train in run])))))
     steady = lenient or np.mean(changes < math.log(REGULAR_WITHIN)) >= NEIGHBOURS_SHARE
-    return bool(steady and regular >= REGULAR_SHARE * intervals - DOUBT * math.sqrt(intervals))
+    return bool(steady and _regularity(run) >= REGULAR_SHARE - DOUBT / math.sqrt(intervals))

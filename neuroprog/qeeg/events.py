@@ -1,7 +1,7 @@
 """The detections in an EEG as events with times, for checking them in another viewer."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from neuroprog.cleaning.artefacts import ARTEFACTS
 from neuroprog.cleaning.clean import CleanWindow, clean_hour
 from neuroprog.cleaning.trace import RATE
-from neuroprog.data.hours import Hour, Window
+from neuroprog.data.hours import Hour
 from neuroprog.dsp.events import runs
 from neuroprog.qeeg.patterns import BEFORE_S, FeatureSettings, find_patterns
 from neuroprog.runtime.files import write_csv
@@ -20,9 +20,10 @@ from neuroprog.runtime.threads import map_in_threads
 EDGE_S = 3  # discharges that come this close to a window's edge go on beyond it
 BIDS_COLUMNS = ("onset", "duration", "trial_type")
 RECORD_COLUMNS = ("record", "onset_in_record")
+SAMPLE = "sample"
 _OUR_ROW = re.compile(
     r"(?:'?-?\d+\.\d{3}\t){2}(?:suppression|attenuation|burst|periodic discharges|rhythmic delta|"
-    r"possible seizure|[\w ]+ artefact)(?:\t[^\t]+\t[\d.]+)?"
+    r"possible seizure|[\w ]+ artefact)(?:\t[^\t]+\t[\d.]+)?(?:\t\d+)?"
 )
 
 
@@ -32,6 +33,12 @@ class Event(NamedTuple):
     kind: str  # such as "suppression" or "ECG artefact"
     record: str  # the record's name
     record_start: float  # seconds from ROSC to the record's first sample
+    rate: float  # the record's, in Hz
+
+    @property
+    def sample(self) -> int:
+        """The index of its first sample in its record."""
+        return round((self.start - self.record_start) * self.rate)
 
 
 def events_in(hours: Sequence[Hour], settings: FeatureSettings = FeatureSettings()) -> list[Event]:
@@ -53,36 +60,42 @@ def events_in(hours: Sequence[Hour], settings: FeatureSettings = FeatureSettings
     return sorted(events)
 
 
-def write_events(path: Path, events: Sequence[Event], origin: float | None) -> None:
-    """Write the events as a BIDS table, whose onsets count from `origin` seconds after ROSC.
+def write_patient_events(path: Path, events: Sequence[Event]) -> None:
+    """Write a BIDS table whose onsets count from ROSC, and which places each in its record."""
+    rows = (
+        [*_cells(each, each.start), each.record, f"{each.sample / each.rate:.3f}", each.sample]
+        for each in events
+    )
+    write_csv(path, (*BIDS_COLUMNS, *RECORD_COLUMNS, SAMPLE), rows, delimiter="\t")
 
-    Without an origin they count from ROSC, and two more columns place each event in its record.
+
+def write_file_events(path: Path, events: Sequence[Event], firsts: Mapping[float, int]) -> None:
+    """Write a BIDS table whose onsets count a file's samples, and so leave out its pauses.
+
+    `firsts` has the file's sample with which each record begins, by the record's start.
     """
-    rows = []
-    for start, end, kind, record, record_start in events:
-        row = [f"{start - (origin or 0):.3f}", f"{end - start:.3f}", kind]
-        rows.append([*row, record, f"{start - record_start:.3f}"] if origin is None else row)
-    columns = BIDS_COLUMNS + RECORD_COLUMNS if origin is None else BIDS_COLUMNS
-    write_csv(path, columns, rows, delimiter="\t")
+    samples = [firsts.get(each.record_start, 0) + each.sample for each in events]
+    rows = ([*_cells(each, at / each.rate), at] for each, at in zip(events, samples, strict=True))
+    write_csv(path, (*BIDS_COLUMNS, SAMPLE), rows, delimiter="\t")
+
+
+def _cells(event: Event, onset: float) -> list[str]:
+    return [f"{onset:.3f}", f"{event.end - event.start:.3f}", event.kind]
 
 
 def is_event_table(text: str) -> bool:
-    """Whether every line is as `write_events` writes it. A reader's own have the same columns."""
+    """Whether every line is as we write it. A reader's own have the same columns."""
     header, *rows = text.split("\n")
-    has_columns = tuple(header.split("\t")) in {BIDS_COLUMNS, BIDS_COLUMNS + RECORD_COLUMNS}
+    columns = tuple(name for name in header.split("\t") if name != SAMPLE)
+    has_columns = columns in {BIDS_COLUMNS, BIDS_COLUMNS + RECORD_COLUMNS}
     return has_columns and all(map(_OUR_ROW.fullmatch, filter(None, rows)))
-
-
-def record_start(window: Window) -> float:
-    """Return the seconds from ROSC to the first sample of the window's record."""
-    return window.start - window.first / window.rate
 
 
 def _events_in_hour(hour: Hour, settings: FeatureSettings) -> list[Event]:
     events = []
     for cleaned in clean_hour(hour, settings):
         window = cleaned.window
-        where = window.record.header_path.stem, record_start(window)
+        where = window.record.header_path.stem, window.record_start, window.rate
         for kind, start, end in _detections(cleaned, settings):
             events.append(Event(window.start + start, window.start + end, kind, *where))
     return events

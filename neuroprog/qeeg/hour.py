@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -14,17 +15,19 @@ from neuroprog.qeeg.bursts import burst_features
 from neuroprog.qeeg.catalogue import BANDS, FEATURE_NAMES, FEATURES, WARD_FAMILIES
 from neuroprog.qeeg.continuity import background_classes, continuity_features
 from neuroprog.qeeg.discharges import discharge_features
-from neuroprog.qeeg.patterns import FeatureSettings, find_patterns
+from neuroprog.qeeg.patterns import FeatureSettings, Patterns, find_patterns
 from neuroprog.qeeg.rhythm import rhythmic_features
+from neuroprog.qeeg.seizures import is_status
 from neuroprog.qeeg.space import (
     LOG_COVARIANCE_NAMES,
     covariance_vector,
     log_covariances,
     space_features,
 )
-from neuroprog.qeeg.spectrum import SPECTRUM_HZ, Spectra, spectrum_features, take_spectra
+from neuroprog.qeeg.spectrum import SPECTRUM_HZ, spectrum_features, take_spectra
 from neuroprog.qeeg.waveform import amplitude_features, complexity_features
-from neuroprog.runtime.arrays import Floats
+from neuroprog.qeeg.westhall import westhall_class
+from neuroprog.runtime.arrays import Floats, Integers
 
 __all__ = [
     "LOG_COVARIANCE_NAMES",
@@ -85,6 +88,14 @@ class HourAnalysis:
     log_covariance: Floats
 
 
+class _Analysed(NamedTuple):
+    """A window's analysis, and what else the hour's needs of it."""
+
+    window: WindowAnalysis
+    log_covariance: Floats  # in the order of LOG_COVARIANCE_NAMES
+    seizures: Integers  # the seconds from ROSC that lie in possible seizures
+
+
 def analyse_hour(hour: Hour, settings: FeatureSettings = FeatureSettings()) -> HourAnalysis:
     """Return the features of a patient-hour, from every record in it that lasts 10 s or more.
 
@@ -92,7 +103,11 @@ def analyse_hour(hour: Hour, settings: FeatureSettings = FeatureSettings()) -> H
     `ADDITIVE_FAMILIES` are averaged over the windows, and the others take the median.
     """
     analysed = [_analyse_window(cleaned, settings) for cleaned in clean_hour(hour, settings)]
-    windows = tuple(window for window, _ in analysed)
+    windows = tuple(each.window for each in analysed)
+    if is_status(np.concatenate([np.empty(0, int), *(each.seizures for each in analysed)])):
+        for each in analysed:
+            if each.seizures.size:
+                each.window.features[_COLUMN["status_epilepticus"]] = 1
     features = _pool(windows, settings)
     usable = bool(features[_COLUMN["accepted_channels"]] > 0)
     return HourAnalysis(features, usable, windows, _mean_log_covariance(analysed))
@@ -120,38 +135,44 @@ def heart_features(beats: Heartbeats) -> Values:
     return values
 
 
-def _analyse_window(
-    cleaned: CleanWindow, settings: FeatureSettings
-) -> tuple[WindowAnalysis, Floats]:
-    """Return a window's analysis, and its log covariances in the order of LOG_COVARIANCE_NAMES."""
+def _analyse_window(cleaned: CleanWindow, settings: FeatureSettings) -> _Analysed:
     window, trace, quality, beats, _ = cleaned
     values = dict(quality)
     if beats is not None:
         values |= heart_features(beats)
     spectrum: Floats = np.full(len(SPECTRUM_HZ), np.nan)
     covariance: Floats = np.full(len(LOG_COVARIANCE_NAMES), np.nan)
+    seizures = np.empty(0, int)
     if trace is not None:
         spectra = take_spectra(trace)
         spectrum, logarithms = spectra.mean(), log_covariances(spectra)
         covariance = covariance_vector(trace.leads, logarithms)
-        values |= _pattern_features(trace, spectra, settings) | amplitude_features(trace)
+        patterns = find_patterns(trace, settings, spectra)
+        seizures = round(window.start) + np.flatnonzero(patterns.seizures)
+        values |= _pattern_features(trace, patterns) | amplitude_features(trace)
         values |= spectrum_features(spectrum) | complexity_features(trace, spectrum)
         values |= space_features(trace.leads, spectra, logarithms)
+        values |= _classes(values, settings)
     if window.rate < 2 * BANDS["beta"][1]:
         values |= dict.fromkeys(NEED_BETA, np.nan)
-    return WindowAnalysis(window.start, window.seconds, _vector(values), spectrum), covariance
+    analysis = WindowAnalysis(window.start, window.seconds, _vector(values), spectrum)
+    return _Analysed(analysis, covariance, seizures)
 
 
-def _pattern_features(trace: Trace, spectra: Spectra, settings: FeatureSettings) -> Values:
-    discharges, background, bursts, rhythmic_hz, seizures = find_patterns(trace, settings, spectra)
-    values = (
+def _pattern_features(trace: Trace, patterns: Patterns) -> Values:
+    discharges, background, bursts, rhythmic_hz, seizures = patterns
+    return (
         continuity_features(trace, background)
         | burst_features(trace, background, bursts)
         | discharge_features(trace, discharges)
         | rhythmic_features(trace, rhythmic_hz)
-        | {"seizure_fraction": float(seizures.sum() / trace.observed_s)}
+        | {"seizure_fraction": float(seizures.sum() / trace.observed_s), "status_epilepticus": 0}
     )
-    return values | background_classes(values, settings.span_uv)
+
+
+def _classes(values: Values, settings: FeatureSettings) -> Values:
+    classes = background_classes(values, settings.span_uv)
+    return classes | {"westhall_class": westhall_class(values | classes)}
 
 
 def _vector(values: Values) -> Floats:
@@ -185,14 +206,15 @@ def _pool(windows: Sequence[WindowAnalysis], settings: FeatureSettings) -> Float
         pool = np.average if feature.family in ADDITIVE_FAMILIES else _weighted_median
         values[feature.name] = float(pool(table[feature.name][known], weights=weights[known]))
     if "continuity" in values:
-        values |= background_classes(values, settings.span_uv)
+        values["status_epilepticus"] = float(values["status_epilepticus"] > 0)
+        values |= _classes(values, settings)
     return _vector(values)
 
 
-def _mean_log_covariance(windows: Sequence[tuple[WindowAnalysis, Floats]]) -> Floats:
+def _mean_log_covariance(windows: Sequence[_Analysed]) -> Floats:
     """Return the mean of the windows' log covariances, weighted by their accepted signal."""
     total, weight = np.zeros((2, len(LOG_COVARIANCE_NAMES)))
-    for part, covariance in windows:
+    for part, covariance, _ in windows:
         accepted = part.seconds * part["accepted_channels"]
         total += accepted * np.nan_to_num(covariance)
         weight += accepted * ~np.isnan(covariance)

@@ -36,7 +36,7 @@ TAIL_SHARE = 0.12  # of a discharge's size is the most that its slow tail can sh
 SIZED_DISCHARGES = 40  # so many are enough to tell that size
 LEFTOVER_TIMES = 2.5  # signal beside a discharge belongs to it at this many times the usual size
 
-FAINT_UNDER = 0.5  # a train of lower clarity may be the tips of rhythmic delta
+FAINT_UNDER = 0.5  # with less clarity times regularity, a train may be the tips of rhythmic delta
 THROUGHOUT = 0.8  # of a faint train's epoch must be rhythmic delta, for the train to be dropped
 MAX_QUIET_SHARE = 0.3  # of the seconds around rhythmic delta may be suppressed
 
@@ -178,7 +178,7 @@ def _without_tips_of_delta(trace: Trace, discharges: Discharges) -> Discharges:
 
     Their peaks are only the tips of the delta waves.
     """
-    faint = [train for train in discharges.periodic if train.clarity < FAINT_UNDER]
+    faint = [each for each in discharges.periodic if each.clarity * each.regularity < FAINT_UNDER]
     if not faint:
         return discharges
     hertz = find_rhythmic_delta(trace, replace(discharges, periodic=faint).periodic_seconds(trace))

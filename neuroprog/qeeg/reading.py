@@ -12,6 +12,14 @@ from neuroprog.qeeg.continuity import (
     DISCONTINUOUS,
     has_bursts,
 )
+from neuroprog.qeeg.westhall import (
+    BENIGN,
+    HIGHLY_MALIGNANT,
+    MALIGNANT,
+    VOLTAGE_DOUBTS,
+    has_reversed_gradient,
+    voltage_doubts,
+)
 
 UNREADABLE = "no usable EEG"
 # The share of the time from which a pattern has each word. Rarer ones are not named.
@@ -25,7 +33,9 @@ SURE = 0.3  # periodic discharges are doubtful if regularity times clarity avera
 HIGH_VOLTAGE_UV = 150
 
 BACKGROUND, PERIODIC, RHYTHMIC = "background_class", "periodic_share", "rhythmic_delta_share"
-SEIZURE, GAIN = "seizure_fraction", "gain_doubt_share"
+SEIZURE, GRADIENT, WESTHALL = "seizure_fraction", "front_back_gradient", "westhall_class"
+# The third class is named with the background, which alone decides it.
+CLASS_WORDS = {BENIGN: "benign if reactive, which we cannot see", MALIGNANT: "malignant"}
 
 
 class Finding(NamedTuple):
@@ -48,7 +58,7 @@ def reading_of(features: Mapping[str, float]) -> str:
 
 
 def findings_of(features: Mapping[str, float]) -> list[Finding]:
-    """Return the findings in the features: the background, its patterns, then the artefacts.
+    """Return the findings in the features: the background, its patterns, the class, the artefacts.
 
     Patterns and artefacts are named from a tenth of the time, and a possible seizure always.
     Without usable EEG, the list is empty.
@@ -56,17 +66,22 @@ def findings_of(features: Mapping[str, float]) -> list[Finding]:
     if math.isnan(features[BACKGROUND]):
         return []
     findings = [Finding(BACKGROUND, _background(features))]
-    if features[GAIN] >= MOST:
-        findings.append(Finding(GAIN, "the voltage is in doubt: check the unit and the gain"))
+    for doubt in voltage_doubts(features):
+        findings.append(Finding(doubt, f"the voltage is in doubt: {VOLTAGE_DOUBTS[doubt][1]}"))
     if features[SEIZURE] > 0:
+        status = ", long enough for status epilepticus" if features["status_epilepticus"] else ""
         prevalence = _prevalence(features[SEIZURE])
-        findings.append(Finding(SEIZURE, "possible seizure activity", prevalence))
+        findings.append(Finding(SEIZURE, f"possible seizure activity{status}", prevalence))
     periodic = f"{_place(features)} periodic discharges".strip()
     for share, name in ((PERIODIC, periodic), (RHYTHMIC, "rhythmic delta")):
         if word := _prevalence(features[share]):
             hertz = features[share.replace("share", "hz")]
             counted = features["periodic_discharge_rate"] / (features[share] * hertz)
             findings.append(Finding(share, name, word, hertz, share == PERIODIC and counted < SURE))
+    if features[WESTHALL] == MALIGNANT and has_reversed_gradient(features):
+        findings.append(Finding(GRADIENT, "reversed front-to-back gradient"))
+    if features[WESTHALL] in CLASS_WORDS:
+        findings.append(Finding(WESTHALL, CLASS_WORDS[int(features[WESTHALL])]))
     artefacts = (Finding(*pair) for pair in ARTEFACTS.items())
     return findings + [
         found for found in artefacts if features[found.feature] >= MIN_ARTEFACT_SHARE
@@ -107,7 +122,7 @@ def _background(features: Mapping[str, float]) -> str:
         lowest, limit = NEAR_THE_LIMIT_UV
         if index > BURST_SUPPRESSION and lowest <= features["voltage_uv"] < limit:
             name += f" (but close to {limit} µV)"
-        return f"{name}, highly malignant" if features["highly_malignant"] else name
+        return f"{name}, highly malignant" if features[WESTHALL] == HIGHLY_MALIGNANT else name
     continuity, attenuation = features["continuity"], features["attenuation_share"]
     paused = 1 - continuity + attenuation >= BURST_SUPPRESSION_FROM
     if paused and has_bursts(continuity, attenuation, features["burst_share"]):

@@ -8,12 +8,14 @@ from scipy import fft
 
 from neuroprog.cleaning.trace import COARSE_RATE, Trace, Values
 from neuroprog.dsp.events import TINY, centred, sliding
-from neuroprog.dsp.ranks import median
+from neuroprog.dsp.products import band_pass
+from neuroprog.dsp.ranks import known_median, median
 from neuroprog.qeeg.discharges import FIELD_LEADS
-from neuroprog.runtime.arrays import Floats, Mask
+from neuroprog.runtime.arrays import Floats, Integers, Mask
 
 SPAN_S, HOP_S = 6, 2  # a span holds six cycles at 1 Hz
-PERIODS = np.arange(COARSE_RATE // 4, 3 * COARSE_RATE // 2 + 1)  # in steps: 4 to 0.67 Hz
+# In steps. The first and the last lie beyond the band, which is from 4 to 0.67 Hz.
+PERIODS = np.arange(COARSE_RATE // 4 - 1, 3 * COARSE_RATE // 2 + 2)
 SPAN = SPAN_S * COARSE_RATE
 PADDED = SPAN + 2 * PERIODS[-1]  # so that no lag wraps around
 LEADS_AT_ONCE = 3  # the spectra of so many fit in the CPU's cache
@@ -22,6 +24,13 @@ SURE_RHYTHMICITY = 0.6  # a span with this much needs no peak, so that brief run
 MIN_PROMINENCE = 2.6  # times by which a rhythm's power exceeds that of the slow background
 BESIDE = 1.5  # that background is taken this many times above and below the rhythm's frequency
 MIN_RMS_UV = 4  # the RMS of a sine wave of 11 µV peak to peak
+# A lead shows a rhythm if it has this score, and if the rhythm's RMS in it reaches
+SHOWN_RHYTHMICITY = 0.25
+OVER_FASTER_TIMES = 1.4  # this many times that of the median lead's faster activity,
+FIELD_SHARE = 0.25  # and this share of the rhythm's RMS where it is largest.
+FASTER_FROM_HZ = 5
+NEAR_THE_EYES = {"Fp1", "Fp2", "F7", "F8"}
+BEHIND_SHARE = 0.45  # a rhythm keeps this much away from the eyes; their movements keep a third
 
 
 def rhythmic_features(trace: Trace, hertz: Floats) -> Values:
@@ -46,17 +55,57 @@ def find_rhythmic_delta(trace: Trace, wanted: Mask) -> Floats:
     3. A span is rhythmic if the mean score of its three best leads reaches 0.37 at some frequency,
        and the whole trace's spectrum has a peak there. Polymorphic delta repeats by chance for a
        few cycles, but leaves no peak. A score of 0.6 is enough alone.
+    4. Drop a span that scores best beyond the band: that is slow theta, or a drift.
+    5. Drop one whose rhythm does not stand out in three leads, as `_stands_out` defines it.
 
     The term is that of ACNS 2021; the method is ours.
     """
-    scores = _rhythmicity(trace, wanted)
+    by_lead = _rhythmicity(trace, wanted)
+    scores = _mean_of_largest(by_lead, min(FIELD_LEADS, len(by_lead)))
     if (scores >= MIN_RHYTHMICITY).any():
         scores *= (_prominences(trace) >= MIN_PROMINENCE) | (scores >= SURE_RHYTHMICITY)
-    best = scores.argmax(axis=-1)
+    best = scores[:, 1:-1].argmax(axis=-1) + 1
+    score = scores[np.arange(len(best)), best]
+    spans = np.flatnonzero(score >= np.maximum(MIN_RHYTHMICITY, scores[:, [0, -1]].max(axis=-1)))
     hertz = np.full(len(trace.observed), np.nan)
-    for span in np.flatnonzero(scores.max(axis=-1) >= MIN_RHYTHMICITY):
-        hertz[span * HOP_S : span * HOP_S + SPAN_S] = COARSE_RATE / PERIODS[best[span]]
+    if spans.size:
+        for span in spans[_stands_out(trace, spans, by_lead[:, spans, best[spans]])]:
+            hertz[span * HOP_S : span * HOP_S + SPAN_S] = COARSE_RATE / PERIODS[best[span]]
     return hertz
+
+
+def _stands_out(trace: Trace, spans: Integers, scores: Floats) -> Mask:
+    """Return which spans' rhythms a reader would see, given their (leads, spans) scores.
+
+    Three leads must show the rhythm, since one electrode's artefact reaches two. One of them must
+    lie away from the eyes, whose movements fade quickly towards the back. In each, the rhythm must
+    be larger than the EEG's faster activity, which small waves in a waking EEG are not.
+    """
+    faster = band_pass(trace.coarse, COARSE_RATE, (FASTER_FROM_HZ, COARSE_RATE / 2))
+    whole_uv, faster_uv = (_rms(signals)[:, spans] for signals in (trace.coarse, faster))
+    accepted = _accepted(trace)[:, spans]
+    sizes = whole_uv * np.sqrt(scores.clip(0))  # a score is about the rhythm's share of the power
+    rest = known_median(np.where(accepted, faster_uv, np.nan).T)
+    sizes *= (scores >= SHOWN_RHYTHMICITY) & (sizes >= OVER_FASTER_TIMES * rest)
+    largest = sizes.max(axis=0)
+    has_field: Mask = (sizes > FIELD_SHARE * largest).sum(axis=0) >= min(FIELD_LEADS, len(sizes))
+    if any(behind := [NEAR_THE_EYES.isdisjoint(lead) for lead in trace.leads]):
+        has_field &= sizes[behind].max(axis=0) >= BEHIND_SHARE * largest
+    return has_field
+
+
+def _spans(signals: Floats) -> Floats:
+    """Return a view of (leads, steps) as (leads, spans, SPAN)."""
+    return sliding_window_view(signals, SPAN, axis=-1)[:, :: HOP_S * COARSE_RATE]
+
+
+def _rms(signals: Floats) -> Floats:
+    spans = _spans(signals)
+    return np.asarray(np.sqrt(np.vecdot(spans, spans) / SPAN))
+
+
+def _accepted(trace: Trace) -> Mask:
+    return sliding(np.logical_and, trace.accepted, SPAN_S)[:, ::HOP_S]
 
 
 def _prominences(trace: Trace) -> Floats:
@@ -78,17 +127,15 @@ def _prominences(trace: Trace) -> Floats:
 
 
 def _rhythmicity(trace: Trace, wanted: Mask) -> Floats:
-    """Return the (spans, PERIODS) scores, each the mean of the three leads that score highest."""
-    spans = sliding_window_view(trace.coarse, SPAN, axis=-1)[:, :: HOP_S * COARSE_RATE]
-    large = np.vecdot(spans, spans) > SPAN * MIN_RMS_UV**2
-    usable = sliding(np.logical_and, trace.accepted, SPAN_S)[:, ::HOP_S] & large
+    """Return the (leads, spans, PERIODS) scores, which are zero where a span is not judged."""
+    spans, usable = _spans(trace.coarse), _accepted(trace) & (_rms(trace.coarse) > MIN_RMS_UV)
     usable &= sliding(np.logical_or, wanted, SPAN_S)[::HOP_S]
     scores = np.zeros((*usable.shape, len(PERIODS)), np.float32)
     for first in range(0, len(spans), LEADS_AT_ONCE):
         leads = slice(first, first + LEADS_AT_ONCE)
         if usable[leads].any():
             scores[leads][usable[leads]] = _span_rhythmicity(spans[leads][usable[leads]])
-    return _mean_of_largest(scores, min(FIELD_LEADS, len(scores)))
+    return scores
 
 
 def _span_rhythmicity(spans: Floats) -> Floats:

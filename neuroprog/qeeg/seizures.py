@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from neuroprog.cleaning.trace import COARSE_RATE, HALF_RATE, Trace
+from neuroprog.data.hours import HOUR_S
 from neuroprog.dsp.events import TINY, centred, runs
 from neuroprog.qeeg.discharges import FIELD_LEADS
 from neuroprog.qeeg.spectrum import HOP_S, SEGMENT_S, SPECTRUM_HZ, STEP_HZ, Spectra
@@ -21,6 +22,8 @@ SEIZURE_HZ = 2.5  # faster discharges are a seizure, if they last
 EVOLUTION_HZ = 1  # two changes of 0.5 Hz in one direction
 EVOLUTION_TIMES = 1.3  # so that a wandering theta or alpha rhythm does not count
 SLOWEST_EVOLVED_HZ = 2  # an evolving rhythm has been at least this fast
+# Status epilepticus is a seizure of ten minutes, or seizures for over a fifth of an hour.
+STATUS_S, STATUS_SHARE = 600, 0.2
 
 HERTZ = np.geomspace(1.4, 9, 34)  # the rhythms that are looked for
 PEAK_WITHIN = 0.14  # a rhythm's peak spans this share of its frequency to either side,
@@ -75,6 +78,17 @@ def find_seizures(trace: Trace, spectra: Spectra, discharges: Floats) -> Mask:
             if _lasts(start, stop):
                 seizure[(first + start) * HOP_S : (first + stop - 1) * HOP_S + SEGMENT_S] = True
     return seizure & trace.observed
+
+
+def is_status(seconds: Integers) -> bool:
+    """Whether seizures in those seconds, which are in order, amount to status epilepticus.
+
+    A lull that is shorter than a seizure does not end one, as the detector misses some seconds.
+    """
+    in_an_hour = np.searchsorted(seconds, seconds + HOUR_S) - np.arange(len(seconds))
+    seizures = np.split(seconds, np.flatnonzero(np.diff(seconds) > MIN_SEIZURE_S) + 1)
+    lasts = any(each.size and each[-1] + 1 - each[0] >= STATUS_S for each in seizures)
+    return lasts or bool(in_an_hour.max(initial=0) > STATUS_SHARE * HOUR_S)
 
 
 def _lasts(start: int, stop: int) -> bool:

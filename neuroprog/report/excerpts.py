@@ -21,14 +21,16 @@ from neuroprog.qeeg.hour import WindowAnalysis, by_name
 from neuroprog.qeeg.patterns import FeatureSettings, Patterns, find_patterns
 from neuroprog.qeeg.reading import (
     BACKGROUND,
-    GAIN,
+    GRADIENT,
     PERIODIC,
     RHYTHMIC,
     SEIZURE,
+    WESTHALL,
     Finding,
     findings_of,
     reading_of,
 )
+from neuroprog.qeeg.westhall import VOLTAGE_DOUBTS
 from neuroprog.report.periods import Period
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 from neuroprog.runtime.threads import map_in_threads
@@ -73,7 +75,8 @@ def excerpts_for(
     for period in sorted(periods, key=lambda period: (not period.is_sound, -period.accepted_s)):
         inside = [each for each in places if period.start <= each.window.start + 1 < period.end]
         for finding in period.findings:
-            if (subject := period.subject(finding)) not in shown:
+            # The class only sums up the other findings, which have their own traces.
+            if finding.feature != WESTHALL and (subject := period.subject(finding)) not in shown:
                 shown.add(subject)
                 chosen.setdefault(_clearest(inside, finding, chosen), {})[subject] = finding
     ordered = sorted(chosen, key=lambda place: place.window.start)
@@ -203,7 +206,7 @@ def _merit(
         PERIODIC: patterns.discharges.periodic_seconds(trace),
         RHYTHMIC: ~np.isnan(patterns.rhythmic_hz),
         SEIZURE: patterns.seizures,
-        GAIN: trace.observed,
+        **dict.fromkeys((GRADIENT, *VOLTAGE_DOUBTS), trace.observed),
     }
     return _excerpt_sums(present[finding.feature]) / EXCERPT_S
 

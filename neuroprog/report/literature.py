@@ -6,16 +6,15 @@ The statements come from abstracts and summaries of the sources, which docs/repo
 from typing import NamedTuple
 
 from neuroprog.data.hours import HOUR_S
-from neuroprog.qeeg.continuity import DISCONTINUOUS, SUPPRESSED
+from neuroprog.qeeg.continuity import SUPPRESSED
 from neuroprog.qeeg.reading import (
     BACKGROUND,
-    GAIN,
     MOST,
     PERIODIC,
-    SEIZURE,
     has_identical_bursts,
     looks_favourable,
 )
+from neuroprog.qeeg.westhall import VOLTAGE_DOUBTS, has_malignant_background, has_malignant_pattern
 from neuroprog.report.periods import Period
 
 RUIJTER = "Ruijter et al., Annals of Neurology 2019"
@@ -83,7 +82,7 @@ def literature_on(period: Period, *, from_rosc: bool) -> tuple[Statement, ...]:
     """
     if not period.is_sound:
         return (NOT_SOUND,)
-    if period.has(GAIN):
+    if any(map(period.has, VOLTAGE_DOUBTS)):
         return (NO_VOLTAGE,)
     start_h, end_h = (period.start / HOUR_S, period.end / HOUR_S) if from_rosc else (0, 72)
     features = period.intervals[0].features
@@ -100,17 +99,10 @@ def literature_on(period: Period, *, from_rosc: bool) -> tuple[Statement, ...]:
             SPECIFIC: end_h > 24,
             MODERATE: True,
         }
-    elif looks_favourable(features):
+    elif looks_favourable(features) and not has_malignant_background(features):
         applies = {CONTINUOUS: True, LATER: start_h > 13, BENIGN: True}
-    elif _has_two_malignant_features(period):
+    elif has_malignant_pattern(features) and has_malignant_background(features):
         applies = {TWO_MALIGNANT: True}
     else:
         applies = {NO_MEANING: True}
     return tuple(each for each, holds in ({NO_TIME: not from_rosc} | applies).items() if holds)
-
-
-def _has_two_malignant_features(period: Period) -> bool:
-    """Whether a seizure or abundant discharges lie on a discontinuous or low background."""
-    features = period.intervals[0].features
-    is_pattern = period.has(SEIZURE) or features[PERIODIC] >= MOST
-    return is_pattern and (features[BACKGROUND] >= DISCONTINUOUS or features["voltage_class"] > 0)

@@ -2,16 +2,24 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 from neuroprog.data.cohort import read_patient, require_patient
 from neuroprog.data.eeg import Eeg, find_record
 from neuroprog.importers.edf_import import Moment, import_edf
 from neuroprog.importers.formats import RECORDING_SUFFIXES, unpacked_suffix
+from neuroprog.importers.plan import GivenFile, plan_records
 from neuroprog.importers.times import Elapsed, parse_elapsed, parse_iso
-from neuroprog.qeeg.events import events_in, is_event_table, record_start, write_events
+from neuroprog.qeeg.events import (
+    Event,
+    events_in,
+    is_event_table,
+    write_file_events,
+    write_patient_events,
+)
 from neuroprog.qeeg.patterns import FeatureSettings
 from neuroprog.report.excerpts import ASKED_FOR
 from neuroprog.report.literature import literature_on
@@ -76,7 +84,7 @@ def write_review(
         report(patient.problems)
         review = _review(patient.eeg, shared_cache(), moments, from_rosc=True)
         if events:
-            _write_events(events, patient.eeg, None)
+            _write_events(events, patient.eeg, write_patient_events)
     texts = warning_texts(warnings, files_in(patient.path.parent))
     about = {"name": f"EEG of patient {patient.id}", "clinical": clinical_values(patient.clinical)}
     values = about | shown_review(review)
@@ -106,7 +114,7 @@ def write_file_review(
     start : datetime or str, optional
         When the recording began, in place of what the file says. It matters only with `rosc`.
     events : path, optional
-        A TSV file to write every detection to, with onsets in seconds from the first sample.
+        A TSV file to write every detection to, with onsets in seconds of the file's samples.
     at : time or sequence of times
         Moments to show a trace of, counted as the page counts time. With `rosc`, each may also be
         a date and time.
@@ -132,8 +140,9 @@ def write_file_review(
             if rosc:  # the import has cut off what precedes ROSC, and may have moved the rest
                 shutil.rmtree(Path(folder, IMPORTED))
                 eeg = _imported(folder, source, None, None)
-            is_placed = is_record and eeg.hours
-            _write_events(events, eeg, record_start(eeg.hours[0].windows[0]) if is_placed else 0)
+            pieces = [] if is_record else plan_records([GivenFile(source, ANY_TIME)], ANY_TIME)[0]
+            firsts = {float(piece.start): piece.first_in_file for piece in pieces}
+            _write_events(events, eeg, partial(write_file_events, firsts=firsts))
     values = shown_review(review) | {"name": "EEG of one recording"}
     write_page(path, "review.html", patient=None, warnings=texts, **values)
 
@@ -181,9 +190,9 @@ def _imported(folder: str, source: Path, rosc: Moment | None, start: Moment | No
     return read_patient(folder, IMPORTED).eeg
 
 
-def _write_events(path: PathLike, eeg: Eeg, origin: float | None) -> None:
+def _write_events(path: PathLike, eeg: Eeg, write: Callable[[Path, list[Event]], None]) -> None:
     prepare(Path(path), is_event_table)
-    write_events(Path(path), found := events_in(eeg.hours), origin)
+    write(Path(path), found := events_in(eeg.hours))
     inform(f"Wrote {counted(len(found), 'event')} to {path}")
 
 

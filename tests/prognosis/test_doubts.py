@@ -16,7 +16,7 @@ from neuroprog.data.electrodes import ELECTRODES
 from neuroprog.data.writer import write_record
 from neuroprog.prognosis import latest_eeg
 from neuroprog.simulate.waveforms import Pattern, simulate_eeg
-from tests.cohorts import CLINICAL, ROOT, planted_cohort, write_patient
+from tests.cohorts import CLINICAL, planted_cohort, write_patient
 
 RATE, POOR, GOOD = 128, {"Told": 9}, {"Told": -9}
 NORMAL, BURSTS, PERIODIC = Pattern.CONTINUOUS, Pattern.BURST_SUPPRESSION, Pattern.PERIODIC
@@ -156,6 +156,12 @@ def test_a_narrow_filter(model, tmp_path, band):
         assert "no verdict, as the EEG of hour 30 has been through a" in said.verdict_reason
 
 
+def test_coarse_steps(model):
+    said = model.predict_raw({30: raw(np.round(eeg(BURSTS) / 6) * 6)}, POOR)
+    assert said.verdict == "uncertain"
+    assert any("is stored in steps of 6 µV" in each for each in said.doubts)
+
+
 @pytest.mark.parametrize(("note", "is_narrow"), [("HP:100mHz LP:1kHz", False), ("HP:5Hz", True)])
 def test_the_filters_in_an_edf_header(note, is_narrow, model, tmp_path):
     signals = zip(eeg(BURSTS), ELECTRODES, strict=True)
@@ -227,12 +233,4 @@ def test_without_a_verdict_all_else_is_the_same(model, tmp_path):
     assert (full.verdict, bare.verdict) == ("poor", "uncertain")
     assert (
         replace(bare, verdict="poor", verdict_reason=full.verdict_reason, verdict_since=48) == full
-    )
-
-
-def test_a_released_qeeg_model_doubts_the_voltage_that_it_warned_of():
-    released = neuroprog.load_model(ROOT / "tests/saved_models/format-3/ensemble_cpu")
-    assert released.verdict_rule.voltages == (7.2, 16)
-    assert any(
-        "far outside" in each for each in released.predict_raw({30: raw(8 * eeg(NORMAL))}).doubts
     )

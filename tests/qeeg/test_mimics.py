@@ -45,7 +45,7 @@ def read(signals):
 )
 def test_the_background_is_judged_between_the_discharges(rms, background):
     reading = read(noise(SECONDS, rms) + spikes_and_waves(every(1)))
-    assert reading == f"{background}; continuous generalised periodic discharges at 1.0 Hz"
+    assert reading.startswith(f"{background}; continuous generalised periodic discharges at 1.0 Hz")
 
 
 @pytest.mark.parametrize(("centre", "side"), [("T3", "left"), ("T6", "right")])
@@ -126,3 +126,42 @@ def test_a_true_scale_is_not_doubted():
 def test_bursts_are_identical_only_if_nearly_all_are(share, identical):
     found = features_of(burst_suppression(SECONDS, 5, 1.5)) | {"identical_burst_share": share}
     assert ("identical" in reading_of(found)) == identical
+
+
+def at_electrodes(**sizes):
+    return np.array([[sizes.get(name, 0)] for name in ELECTRODES])
+
+
+BLINK = at_electrodes(Fp1=1, Fp2=1, F7=0.4, F8=0.4, F3=0.36, F4=0.36, Fz=0.36, C3=0.16, C4=0.16)
+BLINK += at_electrodes(Cz=0.16, T3=0.12, T4=0.12, P3=0.08, P4=0.08, Pz=0.08, T5=0.05, T6=0.05)
+GAZE = at_electrodes(F7=1, F8=-1, Fp1=0.45, Fp2=-0.45, F3=0.3, F4=-0.3, T3=0.35, T4=-0.35)
+GAZE += at_electrodes(C3=0.15, C4=-0.15, T5=0.12, T6=-0.12, P3=0.07, P4=-0.07)
+RUNS = np.sin(2 * np.pi * 1.2 * TIMES) * (TIMES % 40 < 12.5)
+
+
+@pytest.mark.parametrize(
+    "wave",
+    [
+        pytest.param(120 * BLINK * RUNS, id="fluttering eyelids"),
+        pytest.param(80 * GAZE * RUNS, id="roving eyes"),
+        pytest.param(20 * at_electrodes(Fz=0.1, Cz=1) * RUNS, id="one electrode"),
+        pytest.param(rhythm(4.35, "Fz", 90), id="slow theta"),
+    ],
+)
+def test_look_alikes_are_not_rhythmic_delta(wave):
+    assert features_of(alpha(6) + wave)["rhythmic_delta_share"] == 0
+
+
+def test_a_rhythm_must_be_larger_than_the_faster_activity_around_it():
+    posterior_alpha = noise(SECONDS, 20, band=(9, 11), seed=3) * (PLACES[:, [1]] < 1)
+    slow = noise(SECONDS, 3) + rhythm(2, "Fz", 25)
+    assert features_of(slow)["rhythmic_delta_share"] > 0.9
+    assert features_of(slow + posterior_alpha)["rhythmic_delta_share"] == 0
+
+
+@pytest.mark.parametrize(("alike", "share"), [(True, 10 / SECONDS), (False, 0)])
+def test_a_brief_and_uneven_run_is_periodic_only_if_its_shapes_are_alike(alike, share):
+    onsets = 30.6 + np.cumsum([0, 1, 1.1, 1, 1.1, 1, 1.8, 1.1])
+    places = ["Fz"] * 8 if alike else ["Fz", "T5", "T4", "O1", "F7", "P4", "Fp2", "C3"]
+    spikes = sum(spikes_and_waves([at], place) for at, place in zip(onsets, places, strict=True))
+    assert features_of(noise(SECONDS, 8) + spikes)["periodic_share"] == pytest.approx(share)

@@ -59,6 +59,7 @@ def test_the_discontinuous_neonate_against_the_awake_adult(real_data):
     assert neonate["burst_similarity"] < 0.5
     assert adult["background_class"] == 0  # its last 2 s are dead, which is not suppression
     assert adult["alpha_front_back_gradient"] < -0.3  # the posterior rhythm
+    assert adult["rhythmic_delta_share"] == 0
 
 
 @pytest.mark.parametrize(
@@ -89,3 +90,20 @@ def test_discharges_agree_with_the_experts(real_data):
     assert (clips.rhythmic_delta_hz - clips.expert_hz)[~periodic].abs().mean() <= 0.2
     sides = clips.reading.str.contains("lateralised") == (clips.subtype == "LPD")
     assert sides[periodic].mean() >= 0.9
+    assert clips.reading[periodic].str.contains("periodic discharges").all()
+    assert clips.reading[~periodic].str.contains("rhythmic delta").sum() >= 17
+    assert clips.reading[~periodic].str.contains("periodic discharges").sum() <= 1
+
+
+@pytest.mark.parametrize("speed", [0.8, 1, 1.25])
+def test_awake_adults_have_no_pattern_even_if_their_rhythms_are_shifted(real_data, speed):
+    for folder in sorted((real_data / "awake").iterdir()):
+        (window,) = find_eeg(folder).hours[0].windows
+        found = features_of(window.read(ELECTRODES), ELECTRODES, round(speed * window.rate))
+        assert (found["rhythmic_delta_share"], found["periodic_share"]) == (0, 0)
+
+
+def test_few_awake_children_have_a_pattern(real_data):
+    readings = extract_features(real_data / "standin-cohort", as_frame=True).reading
+    assert readings.str.contains("rhythmic delta").sum() <= 3
+    assert readings.str.contains("periodic discharges").sum() <= 5

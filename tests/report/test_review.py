@@ -156,11 +156,16 @@ def test_a_patient_without_eeg_and_a_users_mistakes(edf, tmp_path, cli):
 def test_real_clips_are_read_as_the_experts_read_them(real_data, tmp_path):
     for folder in sorted((real_data / "icu-patterns").glob("[GL]*")):
         (period,) = review_of(folder).periods
-        sure = [each.name for each in period.findings if not each.doubtful]
+        sure = [
+            each.name
+            for each in period.findings
+            if not each.doubtful and each.feature != "westhall_class"
+        ]
         side = "generalised" if folder.name[0] == "G" else "right lateralised"
         expected = f"{side} periodic discharges" if "PD" in folder.name else "rhythmic delta"
         assert sure[1:] == [expected] or folder.name == "LRDA2"  # its rhythm leaves no peak
-        assert ("malignant" in period.reading) == (folder.name == "GPD1")
+        assert ("highly malignant" in period.reading) == (folder.name == "GPD1")
+        assert ("malignant" in period.reading) >= ("PD" in folder.name)
     neuroprog.write_file_review(next(folder.glob("*.hea")), tmp_path / "page.html")
     assert "24 h 00 min to 24 h 00 min 50 s" in (tmp_path / "page.html").read_text("utf-8")
 
@@ -228,7 +233,7 @@ def test_events_count_from_the_files_first_sample(eventful, tmp_path, cli, rosc)
         cli("review", eventful, tmp_path / "p.html", "--events", tmp_path / "e.tsv", *rosc)[0] == 0
     )
     table = pd.read_csv(tmp_path / "e.tsv", sep="\t")
-    assert list(table) == ["onset", "duration", "trial_type"]
+    assert list(table) == ["onset", "duration", "trial_type", "sample"]
     spans = {
         kind: np.column_stack([rows.onset, rows.onset + rows.duration])
         for kind, rows in table.groupby("trial_type")
@@ -241,6 +246,24 @@ def test_events_count_from_the_files_first_sample(eventful, tmp_path, cli, rosc)
     found = neuroprog.find_events(mne.io.read_raw_edf(eventful, verbose="error"))
     assert sorted(found.description) == sorted(table.trial_type)
     assert found.onset == pytest.approx(table.onset.to_numpy(), abs=0.07)
+
+
+def test_events_after_a_pause_lie_where_a_viewer_shows_them(eventful, tmp_path):
+    edf = edfio.read_edf(eventful)
+    paused = tmp_path / "paused.edf"
+    plus = edfio.Edf(edf.signals, recording=edf.recording, annotations=[])
+    content = plus.to_bytes().replace(b"EDF+C", b"EDF+D")
+    for second in range(119, 29, -1):  # a pause of 500 s after 30 s
+        stamp = b"+%d\x14\x14\0" % second
+        content = content.replace(stamp.ljust(7, b"\0"), b"+%d\x14\x14\0" % (second + 500))
+    paused.write_bytes(content)
+    (tmp_path / "e.tsv").write_text("onset\tduration\ttrial_type\n1.000\t2.000\tburst\n")  # of 0.2
+    neuroprog.write_file_review(paused, tmp_path / "p.html", events=tmp_path / "e.tsv")
+    assert "0 h 10 min 20 s" in (tmp_path / "p.html").read_text("utf-8")
+    table = pd.read_csv(tmp_path / "e.tsv", sep="\t")
+    (flat,) = table[table.trial_type == "flat artefact"].itertuples()
+    assert (flat.onset, flat.sample) == (100, 100 * RATE)
+    assert table["sample"].to_numpy() / RATE == pytest.approx(table.onset.to_numpy(), abs=1e-3)
 
 
 @pytest.mark.parametrize("dated", [True, False])
@@ -256,7 +279,7 @@ def test_a_patients_events_name_their_records(tmp_path):
     written(tmp_path, {70: noise(600, 1, RATE)})
     neuroprog.write_review(tmp_path, "p", tmp_path / "p.html", events=tmp_path / "e.tsv")
     assert (tmp_path / "e.tsv").read_text().splitlines()[1:] == [
-        "252000.000\t600.000\tsuppression\tp_071_070_EEG\t0.000"
+        "252000.000\t600.000\tsuppression\tp_071_070_EEG\t0.000\t0"
     ]
 
 

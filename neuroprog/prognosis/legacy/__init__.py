@@ -4,13 +4,9 @@ A retired form of a system is a backbone of its own, whose name ends in what set
 model keeps that form when it is exported, calibrated or fine-tuned.
 """
 
-import json
 import pkgutil
-from contextlib import suppress
-from pathlib import Path
 
 from neuroprog.backbones.registry import backbone_names, backbone_type, register_backbone
-from neuroprog.runtime.files import read_bytes
 from neuroprog.runtime.settings import Table
 
 FROM_BEFORE_VERDICTS = (
@@ -20,8 +16,8 @@ DROPPED_VERDICT_COLUMNS = ("outcome", "cpc")  # of `verdicts.csv`
 MASKS = ("masked_norm", "masked_pooling")
 
 
-def migrate(manifest: Table, folder: Path) -> None:
-    """Give the manifest of the model in `folder` whatever its format lacked, in place.
+def migrate(manifest: Table) -> None:
+    """Give a model's manifest whatever its format lacked, in place.
 
     A manifest of the wrong shape raises a LookupError, TypeError or AttributeError.
     """
@@ -44,12 +40,6 @@ def migrate(manifest: Table, folder: Path) -> None:
         part, own = readers[member["place"]], f"member{member['place']}"
         if part["backbone"] == "blocks" and f"{own}/fillers.safetensors" in manifest["sha256"]:
             part["backbone"] += "+rows"
-        if part["backbone"] == "qeeg" and f"{own}/voltages.json" in manifest["sha256"]:
-            with suppress(ValueError, FileNotFoundError):  # the checksums will name the damage
-                voltages = json.loads(
-                    read_bytes(folder / manifest["weights"] / own / "voltages.json")
-                )
-                rule["voltages"] = rule.get("voltages") or [float(f"{it:.2g}") for it in voltages]
     for part in readers:
         _register_retired(part["backbone"])
 
