@@ -18,6 +18,7 @@ from neuroprog.runtime.arrays import Floats, Mask
 
 SPAN_S = 4  # holds a cycle of the slowest usual wave
 SPAN = SPAN_S * RATE
+PROBED_ROWS = 6  # spread over the head; all would take a tenth of the features' time
 NOISE_UV, GAIN_ERROR = 4, 0.03  # channels differ by this RMS, plus this share of the wave's
 MIN_TIMES = 3  # the wave is this many times as large as what they differ by
 MIN_MIRRORING = 0.98  # the correlation of the wave with its own inverse, half a cycle later
@@ -37,16 +38,19 @@ def find_calibration(filtered: Floats, unfiltered: Callable[[], Floats]) -> Mask
     seconds = filtered.shape[-1] // RATE
     if len(filtered) < 2 or seconds < SPAN_S:
         return np.zeros(seconds, bool)
-    some = np.ascontiguousarray(filtered[:, ::COARSE_STEP]).reshape(-1, seconds, COARSE_RATE)
-    size = np.sqrt(sliding_window_view(some.mean(axis=0).var(axis=-1), SPAN_S).mean(axis=-1))
-    apart = np.sort(filtered_deviation(np.diff(some, axis=0)), axis=0)[(len(some) - 1) // 2]
-    apart = sliding(np.maximum, apart, SPAN_S)
+    rows = slice(None, None, max(len(filtered) // PROBED_ROWS, 1))
+    some = np.ascontiguousarray(filtered[rows, ::COARSE_STEP]).reshape(-1, seconds, COARSE_RATE)
+    differences = filtered_deviation(np.diff(some, axis=0))
+    typical = len(differences) // 3  # dead channels differ less, and open ones more
+    apart = sliding(np.maximum, np.sort(differences, axis=0)[typical], SPAN_S)
+    sound = int(differences.sum(axis=-1).argsort()[typical])
+    size = np.sqrt(sliding_window_view(filtered_deviation(some[sound]) ** 2, SPAN_S).mean(axis=-1))
     found: Mask = apart < np.minimum(NOISE_UV + GAIN_ERROR * size, size / MIN_TIMES)
+    found[1:-1:2] = False  # the spans overlap, so every second one is enough
     if found.any():
-        waves, levels = (
-            sliding_window_view(rows.mean(axis=0), SPAN)[::RATE][found]
-            for rows in (filtered, unfiltered())
-        )
+        waves = sliding_window_view(filtered[rows][sound], SPAN)[::RATE][found]
+        steps = unfiltered()[rows][sound, ::COARSE_STEP]
+        levels = sliding_window_view(steps, SPAN_S * COARSE_RATE)[::COARSE_RATE][found]
         found[found] = _is_slower_than_hum(waves) & (_mirrors(waves) | _has_two_levels(levels))
     return cover(found, SPAN_S)
 
@@ -65,7 +69,7 @@ def _mirrors(waves: Floats) -> Mask:
     half = SPAN // 2
     lags = np.arange(half // 3, half + 1)
     products = fft.irfft(fft.rfft(waves) * fft.rfft(waves[:, :half], SPAN).conj())[:, lags]
-    sums = np.square(waves, dtype=float).cumsum(axis=-1)
+    sums = np.square(waves).cumsum(axis=-1)
     energies = sums[:, [half - 1]] + sums[:, lags + half - 1] - sums[:, lags - 1]
     mirrored: Mask = (2 * products < -MIN_MIRRORING * energies).any(axis=-1)
     return mirrored
@@ -76,7 +80,8 @@ def _has_two_levels(waves: Floats) -> Mask:
 
     A heartbeat has only a low level.
     """
-    low, high = np.quantile(waves, [MIN_LEVEL_SHARE / 2, 1 - MIN_LEVEL_SHARE / 2], axis=-1)
+    outliers = round(MIN_LEVEL_SHARE / 2 * waves.shape[-1])
+    low, high = np.sort(waves)[:, [outliers, -1 - outliers]].T
     heights = (waves - low[:, None]) / (high - low + TINY)[:, None]
     shares = np.array([(abs(heights - level) < LEVEL_WITHIN).mean(axis=-1) for level in (0, 1)])
     two: Mask = shares.sum(axis=0) > 1 - MAX_BETWEEN_SHARE

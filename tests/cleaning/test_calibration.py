@@ -57,6 +57,13 @@ def test_calibration_alone_is_no_eeg(wave):
     assert found["calibration_share"] > 0.7
 
 
+@pytest.mark.parametrize("first", range(0, 17, 2))
+def test_a_dead_and_an_open_channel_do_not_hide_it(first):
+    signals = amplified(WAVES["decaying square"])
+    signals[first], signals[first + 2] = 0, noise(SECONDS, 80, electrodes=1)
+    assert features_of(signals)["rejected_share"] == 1
+
+
 @pytest.mark.parametrize("wave", ["square", "decaying square", "sine"])
 def test_nor_is_it_in_a_bipolar_export(wave, caplog):
     names = ["-".join(lead) for lead in LONGITUDINAL]
