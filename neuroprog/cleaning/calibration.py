@@ -42,10 +42,13 @@ def find_calibration(filtered: Floats, unfiltered: Callable[[], Floats]) -> Mask
     some = np.ascontiguousarray(filtered[rows, ::COARSE_STEP]).reshape(-1, seconds, COARSE_RATE)
     differences = filtered_deviation(np.diff(some, axis=0))
     typical = len(differences) // 3  # dead channels differ less, and open ones more
-    apart = sliding(np.maximum, np.sort(differences, axis=0)[typical], SPAN_S)
+    apart = np.sort(differences, axis=0)[typical]
     sound = int(differences.sum(axis=-1).argsort()[typical])
-    size = np.sqrt(sliding_window_view(filtered_deviation(some[sound]) ** 2, SPAN_S).mean(axis=-1))
-    found: Mask = apart < np.minimum(NOISE_UV + GAIN_ERROR * size, size / MIN_TIMES)
+    sizes = filtered_deviation(some[sound])
+    size = np.sqrt(sliding_window_view(sizes**2, SPAN_S).mean(axis=-1))
+    found: Mask = MIN_TIMES * sliding(np.maximum, apart, SPAN_S) < size
+    # This holds in each second, or a jolt of the reference would excuse the EEG beside it.
+    found &= sliding(np.maximum, apart - GAIN_ERROR * sizes, SPAN_S) < NOISE_UV
     found[1:-1:2] = False  # the spans overlap, so every second one is enough
     if found.any():
         waves = sliding_window_view(filtered[rows][sound], SPAN)[::RATE][found]

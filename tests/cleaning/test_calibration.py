@@ -102,3 +102,10 @@ def test_suppression_against_a_live_reference_is_suppression(reference):
 
 def test_a_perfect_wave_in_the_reference_costs_no_eeg():
     assert features_of(noise(SECONDS, 15) + WAVES["sine"] * 4)["rejected_share"] == 0
+
+
+@pytest.mark.parametrize("millivolts", [1, 5])
+@pytest.mark.parametrize("onset", [19, 19.5, 20.4])
+def test_a_jolt_of_the_reference_is_no_calibration(millivolts, onset):
+    jolt = behind_a_high_pass(1000.0 * millivolts * (onset < TIMES), 0.05)
+    assert features_of(noise(SECONDS, 10) + jolt)["calibration_share"] == 0
