@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import (
+    choosing,
     committee,
     comparison,
     departures,
@@ -16,6 +17,7 @@ from benchmarks import (
     hourly,
     inference,
     long_files,
+    networks,
     pipeline,
     scale,
     shortcuts,
@@ -49,6 +51,9 @@ ON_REQUEST: dict[str, Callable[[Path], None]] = {
     "gain": shortcuts.gain,
     "hard": comparison.on_the_hard_cohort,
     "stand-in": comparison.on_the_stand_in,
+    "convnext": networks.of_convnext,
+    "braindecode": networks.of_braindecode,
+    "chosen": choosing.on_chance,
     "verdicts": verdicts.at_a_new_hospital,
     "hourly": hourly.run,
     "sharpening": verdicts.sharpening,

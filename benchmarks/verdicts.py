@@ -16,7 +16,7 @@ from neuroprog.data.eeg import Eeg
 from neuroprog.data.hours import HORIZONS
 from neuroprog.encoding.evidence import Evidence, encode_cohort
 from neuroprog.encoding.hours import Encoded
-from neuroprog.evaluation.summary import share_interval
+from neuroprog.evaluation.intervals import share_interval
 from neuroprog.evaluation.usefulness import VERDICT_SCORES, verdict_shares
 from neuroprog.pipeline.fit import learn
 from neuroprog.pipeline.verdict_limits import HeldOut, fit_verdict_rule

@@ -1,11 +1,13 @@
 from .backbones.base import Backbone as Backbone
 from .backbones.base import Estimate as Estimate
 from .backbones.blocks.backbone import Blocks as Blocks
+from .backbones.braindecode.backbone import Braindecode as Braindecode
 from .backbones.convnext.backbone import Convnext as Convnext
 from .backbones.course import Course as Course
 from .backbones.neural.backbone import NeuralBackbone as NeuralBackbone
 from .backbones.neural.backbone import NeuralSettings as NeuralSettings
 from .backbones.neural.segments import SegmentBackbone as SegmentBackbone
+from .backbones.neural.segments import SegmentSettings as SegmentSettings
 from .backbones.psd_resnet.backbone import PsdResnet as PsdResnet
 from .backbones.qeeg.backbone import Qeeg as Qeeg
 from .backbones.registry import register_backbone as register_backbone

@@ -26,7 +26,7 @@ def real_data():
 @pytest.fixture(autouse=True)
 def _own_environment(monkeypatch):
     monkeypatch.setattr(registry, "_BACKBONES", dict(registry._BACKBONES))
-    for name in ("NEUROPROG_CACHE", "NEUROPROG_RECIPE", "NEUROPROG_SCHEDULER"):
+    for name in ("NEUROPROG_CACHE", "NEUROPROG_PLUGINS", "NEUROPROG_RECIPE", "NEUROPROG_SCHEDULER"):
         monkeypatch.delenv(name, raising=False)
 
 

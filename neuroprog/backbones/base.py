@@ -107,6 +107,8 @@ class Backbone(ABC, Generic[BackboneSettings]):
         verdict of poor on an EEG whose gain is in doubt.
     cost : float
         The rough PFLOP of training on I-CARE, by which an ensemble divides its time.
+    extra : str
+        The optional extra of neuroprog that it needs, for the model card.
     """
 
     settings_type: ClassVar[type[Settings]] = Settings
@@ -115,8 +117,9 @@ class Backbone(ABC, Generic[BackboneSettings]):
     feature_names: tuple[str, ...] = ()
     predictors: tuple[str, ...] = ()
     reads_whole_hours: ClassVar[bool] = False
-    reads_voltage: ClassVar[bool] = True
+    reads_voltage: bool = True
     cost: ClassVar[float] = 1
+    extra: ClassVar[str] = ""
 
     def __init__(self, settings: BackboneSettings) -> None:
         self.settings = settings

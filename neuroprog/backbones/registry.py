@@ -4,8 +4,11 @@ import pkgutil
 from collections.abc import Callable
 from typing import TypeVar
 
-from neuroprog.backbones.base import AnyBackbone
+from neuroprog.backbones.base import AnyBackbone, Backbone
 from neuroprog.runtime.code import read_sources
+from neuroprog.runtime.plugins import VARIABLE, installed_plugins, named_plugins
+
+HOW_TO_ADD = f"name its file or module in {VARIABLE}, or install its package"
 
 Kind = TypeVar("Kind", bound=type[AnyBackbone])
 
@@ -17,11 +20,14 @@ _BACKBONES: dict[str, str | type[AnyBackbone]] = {
     "sincwave": "neuroprog.backbones.sincwave.backbone:Sincwave",
     "qeeg": "neuroprog.backbones.qeeg.backbone:Qeeg",
     "blocks": "neuroprog.backbones.blocks.backbone:Blocks",
+    "braindecode": "neuroprog.backbones.braindecode.backbone:Braindecode",
 }
 
 
 def register_backbone(name: str) -> Callable[[Kind], Kind]:
-    """Make a `Backbone` available to recipes. Do it before loading a model that has one.
+    """Make a `Backbone` available to recipes and saved models.
+
+    The commands find it if NEUROPROG_PLUGINS names its file or module.
 
     Parameters
     ----------
@@ -48,6 +54,12 @@ def register_backbone(name: str) -> Callable[[Kind], Kind]:
 
 
 def backbone_names() -> list[str]:
+    """Return the names of ours, of those that are registered, and of the plugins'."""
+    for name, found in installed_plugins().items():  # a module has registered its own
+        if isinstance(found, type) and issubclass(found, Backbone):
+            _BACKBONES.setdefault(name.lower(), found)
+    named_plugins()
+    read_sources()
     return list(_BACKBONES)
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neuroprog.evaluation.intervals import NO_INTERVAL
 from neuroprog.evaluation.predictions import Predictions
 from neuroprog.evaluation.scores import (
     AUROC,
@@ -16,11 +17,9 @@ from neuroprog.evaluation.scores import (
     weighted_scores,
 )
 from neuroprog.evaluation.summary import (
-    NO_INTERVAL,
     Evaluation,
     Score,
     by_recipe_and_horizon,
-    differences_from,
 )
 from neuroprog.evaluation.usefulness import DECIDED, FALSE_POOR, verdict_shares
 from neuroprog.runtime.files import write_csv
@@ -38,8 +37,15 @@ PARTS = ("mean", "sd", "difference", "low", "high")
 COLUMNS = ["recipe", "hours", "seeds", "baseline"]
 COLUMNS += [f"{stem}_{part}" for stem in STEMS.values() for part in PARTS]
 ON_DIFFERENCES = (
-    "Differences are paired by patient, and one whose 95 % interval holds 0 is not clear. The best "
-    "of many variants is flattered by chance: confirm it on new patients."
+    "Differences are paired by patient, and one whose 95 % interval holds 0 is not clear."
+)
+ON_ONE_SEED = (
+    "With one seed, the intervals leave out the noise of training, which alone can make a "
+    "difference look clear; add --seeds 3 or more."
+)
+ON_CHOOSING = (
+    "The best variant is flattered by chance. For a tuned system publish “chosen”, in which each "
+    "fold takes the variant with the best held-out log loss on its own training patients."
 )
 
 
@@ -59,6 +65,12 @@ class Comparison(NamedTuple):
     baseline: str
     seeds: int
     rows: dict[tuple[str, int | None], dict[str, Compared]]
+    winners: dict[int, str]  # by fold, for the row `chosen`
+
+    def note(self) -> str:
+        """Return what a reader must know about the differences."""
+        noise = ON_ONE_SEED if self.seeds == 1 else "The intervals allow for the seeds' spread."
+        return f"{ON_DIFFERENCES} {noise}"
 
     def at_last_horizon(self) -> tuple[int | None, dict[str, dict[str, Compared]]]:
         """Return the last horizon, and each variant's four scores that a short table shows.
@@ -81,7 +93,8 @@ def compare(evaluation: Evaluation) -> Comparison:
     baseline = (first[0].study and first[0].study.baseline) or first[0].recipe
     differences = {
         (score.recipe, score.hours, score.name): score
-        for score in differences_from(baseline, evaluation.scores)
+        for score in evaluation.scores
+        if score.versus == baseline
     }
     rows: dict[tuple[str, int | None], dict[str, Compared]] = {}
     for (recipe, horizon), results in groups.items():
@@ -97,7 +110,7 @@ def compare(evaluation: Evaluation) -> Comparison:
                 statistics.stdev(values) if defined else math.nan,
                 differences.get((recipe, horizon, name), none),
             )
-    return Comparison(baseline, len(first), rows)
+    return Comparison(baseline, len(first), rows, evaluation.chosen)
 
 
 def write_comparison(path: Path, comparison: Comparison) -> None:

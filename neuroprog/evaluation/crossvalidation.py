@@ -2,12 +2,12 @@
 
 import csv
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from neuroprog.backbones.neural.kinds import announce_device
 from neuroprog.data.clinical import outcome_name
@@ -15,8 +15,9 @@ from neuroprog.data.cohort import Patient, hospital_names
 from neuroprog.data.hours import HORIZONS
 from neuroprog.encoding.cache import delete_cache
 from neuroprog.evaluation import comparison
+from neuroprog.evaluation.choice import Choice, choose
 from neuroprog.evaluation.folds import Fold, FoldOutputs, folds_of, learning_key, run_folds
-from neuroprog.evaluation.predictions import Predictions, Study
+from neuroprog.evaluation.predictions import CHOSEN, Predictions, Study
 from neuroprog.evaluation.summary import Evaluation, Score, summarise
 from neuroprog.evaluation.variants import find_baseline, require_few_fits, variants_of, with_seeds
 from neuroprog.pipeline.patients import training_patients
@@ -40,6 +41,7 @@ from neuroprog.runtime.ownership import make_ignored_folder, refuse_foreign, tab
 from neuroprog.runtime.parallel import on_cluster
 
 PREDICTIONS, SCORES, SUMMARY, FITS = "predictions.csv", "scores.csv", "summary.csv", "fits.csv"
+CHOICES = "chosen.csv"
 COLUMNS = ("recipe", "patient", "fold", "hours", "outcome", "probability", "cpc", "verdict", "seed")
 FITS_COLUMNS = ("recipe", "seed", "fold", "folder")
 TABLES = {
@@ -47,6 +49,7 @@ TABLES = {
     SCORES: Score._fields,
     SUMMARY: comparison.COLUMNS,
     FITS: FITS_COLUMNS,
+    CHOICES: Choice._fields,
 }
 MOST_IN_DETAIL = 2  # more recipes than this are reported as an experiment, in brief
 
@@ -101,8 +104,9 @@ def cross_validate(
     Returns
     -------
     Evaluation
-        As from `evaluate`, with the paired differences between recipes. Scores are means over the
-        seeds.
+        As from `evaluate`, with the paired differences from the baseline. Scores are means over the
+        seeds. With several variants there is also the recipe "chosen", which is the one that each
+        fold's training patients favour. `Evaluation.chosen` names those.
 
     Examples
     --------
@@ -113,34 +117,39 @@ def cross_validate(
     if not isinstance(seeds, Integral) or seeds < 1:
         raise NeuroprogError(f"seeds must be a whole number, 1 or more, not {seeds!r}")
     repeats = seeds * (2 if by_hospital else folds)  # the hospitals are not yet counted
-    chosen = variants_of(sources, overrides or {}, vary or {}, repeats)
+    variants = variants_of(sources, overrides or {}, vary or {}, repeats)
     for name, columns in TABLES.items():
         refuse_foreign(Path(results, name), table_of(columns))
-    names = [recipe.name for recipe in chosen]
-    brief = bool(vary or baseline) or seeds > 1 or len(chosen) > MOST_IN_DETAIL
-    baseline, runs = find_baseline(names, baseline), with_seeds(chosen, seeds)
-    backbones = [backbone for recipe in chosen for backbone in recipe.backbones()]
+    names = [recipe.name for recipe in variants]
+    if CHOSEN in names and len(names) > 1:
+        raise NeuroprogError(f"`{CHOSEN}` is a row of the results; give that recipe another `name`")
+    brief = bool(vary or baseline) or seeds > 1 or len(variants) > MOST_IN_DETAIL
+    baseline, runs = find_baseline(names, baseline), with_seeds(variants, seeds)
+    backbones = [backbone for recipe in variants for backbone in recipe.backbones()]
     if not on_cluster():  # a cluster's machines may have a GPU that this one lacks
         announce_device(backbones, training=True)
     patients, left_out, digests = training_patients(data, eeg=bool(backbones))
-    require_predictors([name for recipe in chosen for name in recipe.predictors], patients)
+    require_predictors([name for recipe in variants for name in recipe.predictors], patients)
     splits = _splits(Path(data), patients, folds, by_hospital, seed)
     require_few_fits(len(set(map(learning_key, runs))) * len(splits))
     method = _method(folds, by_hospital, seed)
     study = Study(patients, left_out, method, baseline=baseline, brief=brief)
     make_ignored_folder(folder := Path(results).absolute())
     with locked(folder):
-        _warn_of_those_left_out(folder / PREDICTIONS, names)
+        _warn_of_those_left_out(folder / PREDICTIONS, [*names, CHOSEN])
         plan = [
             fold
             for recipe in runs
             for fold in folds_of(recipe, splits, folder, digests, keep_models=keep_models)
         ]
         outputs = run_folds(plan, patients)
-        write_csv(folder / PREDICTIONS, COLUMNS, _rows(outputs))
+        choices = choose(outputs, baseline)
+        rows = _rows_of(runs, outputs, choices, study)
+        write_csv(folder / PREDICTIONS, COLUMNS, (line for row in rows for line in _lines(row)))
+        write_csv(folder / CHOICES, Choice._fields, choices)
         _write_index(folder, list(outputs))
-        predictions = [each for recipe in runs for each in _predictions(recipe, outputs, study)]
-        evaluation = Evaluation(predictions, summarise(predictions))
+        predictions = [each for row in rows for each in _predictions(row)]
+        evaluation = Evaluation(predictions, summarise(predictions, baseline))
         write_csv(folder / SCORES, Score._fields, evaluation.scores)
         comparison.write_comparison(folder / SUMMARY, comparison.compare(evaluation))
         delete_cache(folder)
@@ -176,17 +185,38 @@ def _warn_of_those_left_out(earlier: Path, names: list[str]) -> None:
             )
 
 
-def _rows(outputs: dict[Fold, FoldOutputs]) -> list[list[object]]:
-    rows: list[list[object]] = []
-    for fold, found in outputs.items():
-        name, seed = fold.recipe.name, fold.recipe.common.seed
+class _Row(NamedTuple):
+    """A variant with one seed, or the variants that were chosen, and its outputs by fold."""
+
+    name: str
+    seed: int
+    folds: dict[int, FoldOutputs]
+    study: Study
+
+
+def _rows_of(
+    runs: list[Recipe], outputs: dict[Fold, FoldOutputs], choices: list[Choice], study: Study
+) -> list[_Row]:
+    by_name: dict[str, list[_Row]] = {}
+    for recipe in runs:
+        folds = {fold.number: found for fold, found in outputs.items() if fold.recipe is recipe}
+        row = _Row(recipe.name, recipe.common.seed, folds, replace(study, recipe=recipe.table()))
+        by_name.setdefault(recipe.name, []).append(row)
+    rows = [row for by_seed in by_name.values() for row in by_seed]
+    winners = {choice.fold: choice.recipe for choice in choices}
+    for turn, (_, seed, _, _) in enumerate(by_name[study.baseline or ""] if winners else ()):
+        folds = {number: by_name[name][turn].folds[number] for number, name in winners.items()}
+        rows.append(_Row(CHOSEN, seed, folds, replace(study, winners=winners)))
+    return rows
+
+
+def _lines(row: _Row) -> Iterator[list[object]]:
+    """Yield the lines of `predictions.csv`."""
+    for number, found in row.folds.items():
         for patient, answers in found.answers.items():
             for at, ((poor, probability, cpc), verdict) in zip(HORIZONS, answers, strict=True):
                 label = outcome_name(bool(poor))
-                rows.append(
-                    [name, patient, fold.number, at, label, probability, cpc, verdict, seed]
-                )
-    return rows
+                yield [row.name, patient, number, at, label, probability, cpc, verdict, row.seed]
 
 
 def _write_index(results: Path, folds: list[Fold]) -> None:
@@ -198,21 +228,19 @@ def _write_index(results: Path, folds: list[Fold]) -> None:
     write_csv(results / FITS, FITS_COLUMNS, rows)
 
 
-def _predictions(
-    recipe: Recipe, outputs: dict[Fold, FoldOutputs], study: Study
-) -> list[Predictions]:
-    """Return the out-of-fold predictions of one recipe and seed at each horizon."""
-    by_fold = [answers for fold, answers in outputs.items() if fold.recipe is recipe]
+def _predictions(row: _Row) -> list[Predictions]:
+    """Return the row's out-of-fold predictions at each horizon."""
+    by_fold, study = row.folds.values(), row.study
     by_id = {patient: each for found in by_fold for patient, each in found.answers.items()}
     parts = {patient: each for found in by_fold for patient, each in found.parts.items()}
     by_patient = [by_id[patient.id] for patient in study.patients]
-    study = replace(study, recipe=recipe.table(), parts=[parts[each.id] for each in study.patients])
+    study = replace(study, parts=[parts[each.id] for each in study.patients])
     predictions, bounds = [], [found.bounds for found in by_fold]
     for horizon, answers in zip(HORIZONS, zip(*by_patient, strict=True), strict=True):
         given = [answer.output for answer in answers]
-        result = Predictions.of(list(study.patients), given, recipe.name, horizon)
+        result = Predictions.of(list(study.patients), given, row.name, horizon)
         result = result.with_verdicts([answer.verdict for answer in answers], bounds)
-        predictions.append(replace(result, study=study, seed=recipe.common.seed))
+        predictions.append(replace(result, study=study, seed=row.seed))
     return predictions
 
 

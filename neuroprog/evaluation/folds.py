@@ -45,6 +45,7 @@ class FoldOutputs(NamedTuple):
     answers: dict[str, list[Answer]]  # by held-out patient, then by horizon
     parts: dict[str, Parts]  # at the last horizon
     bounds: Bounds  # of the fold's model
+    log_loss: float | None  # of the training patients, each held out; None if none was
     problems: list[str]
 
 
@@ -171,7 +172,8 @@ def _outputs(fold: Fold, fit: Callable[[], tuple[Learned, Run]]) -> FoldOutputs:
     """Return the answers of the fold's model for its held-out patients, and save what is wanted."""
     learned, run = fit()
     model = learned.model(fold.recipe)
-    outputs = FoldOutputs({}, {}, model.verdict_rule.stated_bounds, list(run.problems))
+    bounds = model.verdict_rule.stated_bounds
+    outputs = FoldOutputs({}, {}, bounds, learned.log_loss(), list(run.problems))
     for patient in fold.held:
         evidence = [fold.encoded[member.place][patient.id] for member in model.members]
         prognoses, problems = judge(model, patient, HORIZONS, evidence)

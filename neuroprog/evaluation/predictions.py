@@ -24,6 +24,8 @@ from neuroprog.runtime.settings import Table
 if TYPE_CHECKING:  # scoring need not wait for XGBoost
     from neuroprog.prognosis.judging import Prognosis
 
+CHOSEN = "chosen"  # stands for the recipe's name where each fold has picked its own
+
 Parts = dict[str, float]  # each input's contribution to a patient's log odds, by its meaning
 
 
@@ -38,6 +40,7 @@ class Study:
     parts: Sequence[Parts] = ()  # for each patient, at the last horizon; empty without reasons
     baseline: str | None = None  # the recipe that the others are compared with
     brief: bool = False  # an experiment: reports compare all recipes, and detail only the baseline
+    winners: Mapping[int, str] = field(default_factory=dict)  # by fold, for the row `chosen`
     simulated_model: bool = False  # only simulated patients have set the model's limits
 
 

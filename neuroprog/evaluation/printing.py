@@ -6,20 +6,21 @@ import textwrap
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from neuroprog.evaluation.comparison import ON_DIFFERENCES, Comparison, compare
-from neuroprog.evaluation.predictions import Predictions
+from neuroprog.evaluation.comparison import ON_CHOOSING, ON_ONE_SEED, Comparison, compare
+from neuroprog.evaluation.predictions import CHOSEN, Predictions
 from neuroprog.evaluation.scores import OFFICIAL, official_scores
 from neuroprog.evaluation.summary import (
     BY_HOSPITAL,
     Cells,
     Evaluation,
     Score,
-    against_best,
+    difference_grids,
     horizon_name,
     last_horizon,
     score_grids,
     verdict_grids,
 )
+from neuroprog.runtime.messages import printable
 from neuroprog.runtime.terminal import print_table
 
 COLUMN_GAP = 3
@@ -28,10 +29,15 @@ NAME_WIDTH, NOTE_WIDTH = 32, 100
 
 
 def print_evaluation(evaluation: Evaluation) -> None:
-    if any(result.study and result.study.brief for result in evaluation.predictions):
+    is_brief = any(result.study and result.study.brief for result in evaluation.predictions)
+    if not is_brief:
+        print_scores(
+            [it for it in evaluation.scores if it.recipe != CHOSEN or not evaluation.chosen]
+        )
+    if is_brief or evaluation.chosen:
         _print_comparison(compare(evaluation))
-    else:
-        print_scores(evaluation.scores)
+    elif any(result.seed is not None for result in evaluation.predictions):
+        print(textwrap.fill(ON_ONE_SEED, NOTE_WIDTH))
 
 
 def _print_comparison(comparison: Comparison) -> None:
@@ -50,7 +56,11 @@ def _print_comparison(comparison: Comparison) -> None:
     spread = f"mean ± SD over {comparison.seeds} seeds" if comparison.seeds > 1 else "each score"
     title = f"At {last} h: {spread}, above its difference from the baseline"
     print_table(["Recipe", *variants[comparison.baseline]], rows, title)
-    print(textwrap.fill(f"{ON_DIFFERENCES} summary.csv has every horizon.", NOTE_WIDTH))
+    print(textwrap.fill(f"{comparison.note()} summary.csv has every horizon.", NOTE_WIDTH))
+    if comparison.winners:
+        print(textwrap.fill(ON_CHOOSING, NOTE_WIDTH))
+        for fold, name in comparison.winners.items():
+            print(f"  Fold {fold} chose {printable(name)}")
 
 
 def print_scores(scores: Sequence[Score]) -> None:
@@ -63,7 +73,7 @@ def print_scores(scores: Sequence[Score]) -> None:
         if len(by_hospital) > len(BY_HOSPITAL):
             when = "" if (last := last_horizon(of_recipe)) is None else f" at {last} h"
             _print_grid(f"{subject} by hospital{when}", "Hospital", by_hospital)
-    for title, cells in against_best(scores).items():
+    for title, cells in difference_grids(scores).items():
         _print_grid(f"{title}, paired", "Recipe", cells)
 
 

@@ -2,22 +2,31 @@
 
 A score that is a plain share of patients gets its interval in closed form. The others get theirs by
 resampling the patients (the bootstrap). If a recipe was trained with several seeds, its score is
-their mean, and the bootstrap resamples the seeds too.
+their mean, and every interval also allows for their spread.
 """
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, ndtri
 
+from neuroprog.evaluation.intervals import (
+    NO_INTERVAL,
+    Interval,
+    bootstrap_weights,
+    paired_share_interval,
+    percentile_interval,
+    share_interval,
+    with_seeds_noise,
+)
 from neuroprog.evaluation.predictions import Predictions
 from neuroprog.evaluation.scores import (
     AUROC,
     BRIER,
     CHALLENGE,
+    CPC_MAE,
+    CPC_MSE,
     FALSE_POSITIVE_RATE,
     NAMES,
     SENSITIVITY,
@@ -28,17 +37,14 @@ from neuroprog.evaluation.usefulness import ANY_LOOK, VERDICT_SCORES, verdict_sh
 from neuroprog.runtime.arrays import Floats, Mask
 from neuroprog.runtime.threads import map_in_threads
 
-Interval = tuple[float, float]
-
-TAIL = 0.025  # the probability on each side of a 95 % interval
-RESAMPLES = 1000
-NO_INTERVAL = (math.nan, math.nan)
-
 # The scores that are shown for each hospital, and those shown as differences between recipes.
 BY_HOSPITAL = (CHALLENGE, AUROC, BRIER, SLOPE, SENSITIVITY, FALSE_POSITIVE_RATE)
 COMPARED = (AUROC, CHALLENGE)
 UNDEFINED = "n/a"
 ALL_LOOKS = "Any look"
+
+_Estimate = tuple[float, float, float]  # a value and its interval
+NO_ESTIMATE = (math.nan, *NO_INTERVAL)
 
 
 class Score(NamedTuple):
@@ -61,11 +67,6 @@ class Score(NamedTuple):
             return ""
         return f"[{self.low:{self._sign}.2f}, {self.high:{self._sign}.2f}]"
 
-    def reversed(self) -> "Score":
-        """Return a difference taken the other way round."""
-        where = self.versus or "", self.recipe, self.hours, self.hospital, self.name
-        return Score(*where, 0 - self.value, 0 - self.high, 0 - self.low)
-
     @property
     def _sign(self) -> str:
         return "" if self.versus is None else "+"
@@ -80,35 +81,43 @@ class Evaluation(NamedTuple):
     predictions: list[Predictions]  # one for each recipe, seed and horizon
     scores: list[Score]
 
+    @property
+    def chosen(self) -> dict[int, str]:
+        """The variant behind the row `chosen` in each fold. It is empty without such a row."""
+        studies = [each.study for each in self.predictions if each.study]
+        return next((dict(study.winners) for study in studies if study.winners), {})
+
 
 class _Resampled(NamedTuple):
     """Each score's value in every resample, for one hospital or (if None) for all patients."""
 
     by_seed: list[Predictions]
     hospital: str | None
-    scores: dict[str, Floats]
+    scores: dict[str, Floats]  # (seeds, 1 + resamples)
 
 
-def summarise(results: Sequence[Predictions]) -> list[Score]:
+def summarise(results: Sequence[Predictions], baseline: str | None = None) -> list[Score]:
     """Return every score of the results with its interval, overall and for each hospital.
 
-    Results with the same patients and horizon also get paired differences, each minus those before
-    it.
+    Each recipe also gets its paired differences from the baseline, which is the first by default,
+    where they have the same patients, horizon and number of seeds.
     """
     # In one order and with one seed, the same patients always get the same resamples.
     ordered = [result.select(np.argsort(result.patients)) for result in results if len(result)]
     groups = list(by_recipe_and_horizon(ordered).values())
-    sizes = {size for by_seed in groups for size in (len(by_seed), len(by_seed[0]))}
-    weights = {size: bootstrap_weights(size) for size in sizes}
+    weights = {size: bootstrap_weights(size) for size in {len(each[0]) for each in groups}}
     scores = list(_verdict_scores(groups))
     overall = []
-    for resampled in map_in_threads(lambda by_seed: _resample(by_seed, weights), groups):
+    for resampled in map_in_threads(lambda each: _resample(each, weights[len(each[0])]), groups):
         overall.append(resampled[0])
         scores += (score for group in resampled for score in _scores(group))
-    for earlier, later in combinations(overall, 2):
-        one, other = earlier.by_seed[0], later.by_seed[0]
-        if one.horizon == other.horizon and np.array_equal(one.patients, other.patients):
-            scores += _differences(later, earlier)
+    baseline = ordered[0].recipe if ordered and baseline is None else baseline
+    references = {it.by_seed[0].horizon: it for it in overall if it.by_seed[0].recipe == baseline}
+    for group in overall:
+        versus = references.get(group.by_seed[0].horizon, group)
+        own, others = ([each.patients for each in it.by_seed] for it in (group, versus))
+        if versus is not group and np.array_equal(own, others):
+            scores += _differences(group, versus)
     return scores
 
 
@@ -130,25 +139,14 @@ def last_horizon(scores: Iterable[Score]) -> int | None:
     return max((score.hours for score in scores), key=lambda horizon: horizon or 0, default=None)
 
 
-def differences_from(reference: str, scores: Iterable[Score]) -> list[Score]:
-    return [
-        score if score.versus == reference else score.reversed()
-        for score in scores
-        if score.versus is not None and reference in (score.recipe, score.versus)
-    ]
-
-
-def against_best(scores: Sequence[Score]) -> dict[str, Cells]:
-    """Return tables, by title, of each recipe's differences from the one with the best AUROC."""
-    wanted = (None, last_horizon(scores), None, AUROC)
-    aurocs = [s for s in scores if (s.versus, s.hours, s.hospital, s.name) == wanted]
-    best = max(aurocs, key=lambda s: np.nan_to_num(s.value)).recipe if aurocs else ""
+def difference_grids(scores: Iterable[Score]) -> dict[str, Cells]:
+    """Return tables, by title, of each recipe's differences from the baseline."""
     tables: dict[str, Cells] = {}
-    for name in COMPARED:
-        for score in (each for each in differences_from(best, scores) if each.name == name):
-            cells = tables.setdefault(f"{name} minus that of {best}", {})
+    for score in scores:
+        if score.versus is not None and score.name in COMPARED:
+            cells = tables.setdefault(f"{score.name} minus that of {score.versus}", {})
             cells[score.recipe, horizon_name(score.hours)] = score
-    return tables
+    return dict(sorted(tables.items(), reverse=True))  # the AUROC first
 
 
 def score_grids(scores: Sequence[Score]) -> tuple[Cells, Cells]:
@@ -179,60 +177,6 @@ def verdict_grids(scores: Iterable[Score]) -> tuple[Cells, Cells]:
     return by_horizon, by_hospital
 
 
-def bootstrap_weights(patients: int) -> Floats:
-    """Return how often each patient is drawn in each resample, (1 + RESAMPLES, patients).
-
-    Row 0 is the cohort itself. The seed is fixed, so the same size always gets the same resamples.
-    """
-    drawn = np.random.default_rng(0).multinomial(patients, [1 / patients] * patients, RESAMPLES)
-    return np.vstack([np.ones(patients), drawn])
-
-
-def percentile_interval(resampled: Floats) -> Interval:
-    """Return the central 95 % of a score's resampled values.
-
-    There is no interval (NaN) if half or more of the resamples have no score. Nor is there one if
-    its ends agree, since that would claim a certainty that the patients cannot give, or if an end
-    is infinite.
-    """
-    defined = np.sort(resampled[~np.isnan(resampled)])
-    if 2 * len(defined) <= len(resampled):
-        return NO_INTERVAL
-    outside = int(TAIL * (len(defined) - 1))
-    low, high = float(defined[outside]), float(defined[-1 - outside])
-    return (low, high) if 1e-12 < high - low < math.inf else NO_INTERVAL
-
-
-def share_interval(hits: Mask | Floats) -> Interval:
-    """Return the exact (Clopper-Pearson) 95 % interval of the share of `hits` that are True.
-
-    For 0 of 20 it is 0 to 0.17, where resampling would give 0 to 0. With several seeds, a patient's
-    hit is the share of the seeds that have it.
-    """
-    count, total = float(hits.sum()), len(hits)
-    if not total:
-        return NO_INTERVAL
-    return (
-        float(betaincinv(count, total - count + 1, TAIL)) if count else 0.0,
-        float(betaincinv(count + 1, total - count, 1 - TAIL)) if count < total else 1.0,
-    )
-
-
-def paired_share_interval(hits: Floats, others: Floats) -> Interval:
-    """Return the 95 % interval of the share of `hits` minus that of `others`.
-
-    Both cover the same patients. It is Wald's interval with one patient added to each kind of
-    disagreement, so its width is never 0.
-    """
-    if not len(hits):
-        return NO_INTERVAL
-    total = len(hits) + 2
-    more, fewer = (float((sign * (hits - others)).clip(0).sum() + 1) / total for sign in (1, -1))
-    centre = more - fewer
-    margin = float(ndtri(1 - TAIL)) * math.sqrt((more + fewer - centre**2) / total)
-    return max(centre - margin, -1.0), min(centre + margin, 1.0)
-
-
 def _verdict_scores(groups: Sequence[list[Predictions]]) -> Iterator[Score]:
     """Yield the verdicts' scores at each horizon and over all horizons, also by hospital.
 
@@ -254,10 +198,8 @@ def _verdict_scores(groups: Sequence[list[Predictions]]) -> Iterator[Score]:
                     verdict_shares([_at(hospital, look) for look in looks])
                     for looks in zip(*span, strict=True)
                 )
-                for name, hits in _mean_over_seeds(shares).items():
-                    share = float(hits.mean()) if len(hits) else math.nan
-                    where = recipe, None, last.horizon, hospital
-                    yield Score(*where, name + suffix, share, *share_interval(hits))
+                for name, hits in _by_name(shares).items():
+                    yield Score(recipe, None, last.horizon, hospital, name + suffix, *_share(hits))
 
 
 def _at(hospital: str | None, result: Predictions) -> Predictions:
@@ -265,54 +207,46 @@ def _at(hospital: str | None, result: Predictions) -> Predictions:
     return result if hospital is None else result.select(result.hospitals == hospital)
 
 
-def _mean_over_seeds(by_seed: Iterable[Mapping[str, Mask]]) -> dict[str, Floats]:
-    """Return, for each name, the share of the seeds whose mask has each patient."""
-    masks = list(by_seed)
-    return {name: np.mean([each[name] for each in masks], axis=0) for name in masks[0]}
+def _by_name(by_seed: Iterable[Mapping[str, Floats | Mask]]) -> dict[str, Floats]:
+    """Return each name's arrays with the seeds as a first axis."""
+    found = list(by_seed)
+    return {name: np.array([each[name] for each in found], float) for name in found[0]}
 
 
-def _resample(by_seed: list[Predictions], weights: Mapping[int, Floats]) -> list[_Resampled]:
-    """Score the resamples of all patients, and then those of each hospital.
-
-    `weights` has the `bootstrap_weights` for the number of patients and for that of seeds.
-    """
-    hospitals, of_seeds = by_seed[0].hospitals, weights[len(by_seed)].T / len(by_seed)
-    groups = []
+def _resample(by_seed: list[Predictions], weights: Floats) -> list[_Resampled]:
+    """Score the resamples of all patients, and then those of each hospital."""
+    hospitals, groups = by_seed[0].hospitals, []
     for hospital in (None, *np.unique(hospitals).tolist()):
-        parts, of_patients = [_at(hospital, each) for each in by_seed], weights[len(hospitals)]
-        if hospital is not None:
-            of_patients = of_patients[:, hospitals == hospital]
-        scores = [weighted_scores(part, of_patients) for part in parts]
-        with np.errstate(invalid="ignore"):  # an infinite slope
-            means = {name: (of_seeds * [each[name] for each in scores]).sum(0) for name in NAMES}
-        groups.append(_Resampled(parts, hospital, means))
+        parts = [_at(hospital, each) for each in by_seed]
+        own = weights if hospital is None else weights[:, hospitals == hospital]
+        groups.append(_Resampled(parts, hospital, _by_name(weighted_scores(p, own) for p in parts)))
     return groups
 
 
 def _scores(group: _Resampled) -> Iterator[Score]:
     """Yield each score of a group of patients, with its interval."""
-    result, calls = group.by_seed[0], _mean_over_seeds(map(_calls, group.by_seed))
+    result, calls = group.by_seed[0], _by_name(map(_calls, group.by_seed))
     for name in NAMES:
-        values = group.scores[name]
-        interval = share_interval(calls[name]) if name in calls else percentile_interval(values[1:])
-        estimate = _estimate(values[0], interval)
-        yield Score(result.recipe, None, result.horizon, group.hospital, name, *estimate)
+        limits = (-math.inf if name == SLOPE else 0, _highest(name))
+        found = _share(calls[name]) if name in calls else _resampled(group.scores[name], limits)
+        yield Score(result.recipe, None, result.horizon, group.hospital, name, *found)
 
 
 def _differences(group: _Resampled, versus: _Resampled) -> Iterator[Score]:
-    """Yield each score of `group` minus that of `versus`, with its paired interval."""
+    """Yield each score of `group` minus that of `versus`, paired by patient and by seed."""
     result, other = group.by_seed[0], versus.by_seed[0]
-    calls, other_calls = (_mean_over_seeds(map(_calls, each.by_seed)) for each in (group, versus))
+    calls, other_calls = (_by_name(map(_calls, each.by_seed)) for each in (group, versus))
     for name in dict.fromkeys([*NAMES, *(name for name in calls if name in other_calls)]):
-        if name in calls:
-            value = (calls[name] - other_calls[name]).mean() if len(calls[name]) else math.nan
-            interval = paired_share_interval(calls[name], other_calls[name])
-        else:
+        if name not in calls:
             with np.errstate(invalid="ignore"):  # two infinite slopes
-                value, *resampled = group.scores[name] - versus.scores[name]
-            interval = percentile_interval(np.array(resampled))
-        estimate = _estimate(value, interval)
-        yield Score(result.recipe, other.recipe, result.horizon, None, name, *estimate)
+                resampled = group.scores[name] - versus.scores[name]
+            found = _resampled(resampled, (-_highest(name), _highest(name)))
+        elif calls[name].size:
+            interval = paired_share_interval(calls[name].mean(0), other_calls[name].mean(0))
+            found = _estimate((calls[name] - other_calls[name]).mean(1), interval, (-1, 1))
+        else:
+            found = NO_ESTIMATE
+        yield Score(result.recipe, other.recipe, result.horizon, None, name, *found)
 
 
 def _calls(result: Predictions) -> dict[str, Mask]:
@@ -323,6 +257,29 @@ def _calls(result: Predictions) -> dict[str, Mask]:
     } | (verdict_shares([result]) if result.verdict is not None else {})
 
 
-def _estimate(value: float, interval: Interval) -> tuple[float, float, float]:
-    """Return (value, low, high), which are all NaN if the value is not finite."""
-    return (float(value), *interval) if math.isfinite(value) else (math.nan, *NO_INTERVAL)
+def _highest(name: str) -> float:
+    return {SLOPE: math.inf, CPC_MAE: 4, CPC_MSE: 16}.get(name, 1)
+
+
+def _share(hits: Floats) -> _Estimate:
+    """Return the estimate of a share from the (seeds, patients) that count towards it."""
+    return (
+        _estimate(hits.mean(1), share_interval(hits.mean(0)), (0, 1)) if hits.size else NO_ESTIMATE
+    )
+
+
+def _resampled(values: Floats, limits: Interval) -> _Estimate:
+    """Return the estimate of a score from its values as (seeds, 1 + resamples)."""
+    with np.errstate(invalid="ignore"):  # infinite slopes
+        return _estimate(values[:, 0], percentile_interval(values[:, 1:].mean(0)), limits)
+
+
+def _estimate(by_seed: Floats, of_patients: Interval, limits: Interval) -> _Estimate:
+    """Return the mean and its interval, which the seeds' noise widens no further than `limits`."""
+    if not np.isfinite(by_seed).all():
+        return NO_ESTIMATE
+    if math.isnan(of_patients[0]):
+        return float(by_seed.mean()), *NO_INTERVAL
+    low, high = with_seeds_noise(of_patients, by_seed)
+    lowest, highest = min(limits[0], of_patients[0]), max(limits[1], of_patients[1])
+    return float(by_seed.mean()), float(max(low, lowest)), float(min(high, highest))

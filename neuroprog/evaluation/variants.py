@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import islice, product
 from typing import Any
 
-from neuroprog.recipes.recipe import QUICK, Overrides, Recipe, load_recipe, require_recipe_weights
+from neuroprog.recipes.recipe import QUICK, Overrides, Recipe, load_recipe, require_trainable
 from neuroprog.runtime.errors import NeuroprogError
 from neuroprog.runtime.files import PathLike
 from neuroprog.runtime.messages import listed, quoted
@@ -55,7 +55,7 @@ def variants_of(
     if count > 1:
         raise NeuroprogError(f"two recipes are called {quoted(name)}; give each its own `name`")
     for variant in variants:
-        require_recipe_weights(variant)
+        require_trainable(variant)
     return variants
 
 
@@ -121,6 +121,8 @@ def _keys_of(source: Recipe | PathLike, overrides: Overrides, keys: list[str]) -
 
     def has(table: object, path: Sequence[str]) -> bool:
         if not path:
+            return True
+        if path[0] == "options" and isinstance(table, dict) and "options" in table:  # of any name
             return True
         return isinstance(table, dict) and path[0] in table and has(table[path[0]], path[1:])
 

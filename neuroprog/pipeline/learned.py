@@ -36,6 +36,8 @@ from neuroprog.recipes.settings import DecisionSettings, VerdictSettings
 from neuroprog.runtime.arrays import Floats, Mask
 from neuroprog.runtime.settings import Table
 
+LEAST_PROBABILITY = 0.0005  # one that is written as 0.000 may be this large
+
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
@@ -151,6 +153,13 @@ class Learned:
             provenance=Provenance(answers.scores()),
         )
 
+    def log_loss(self) -> float | None:
+        """Return the held-out patients' mean log loss over the horizons, or None without any."""
+        held, probability = self._held_out_probabilities()
+        of_truth = np.where(self.cohort.poor[held, None], probability, 1 - probability)
+        known = of_truth[~np.isnan(of_truth)].clip(LEAST_PROBABILITY)
+        return float(-np.log(known).mean()) if known.size else None
+
     def answers(self, rule: VerdictRule) -> Answers:
         """Return the held-out patients' answers under a rule that was set on other patients."""
         return Answers.of(rule, *self._held_out())
@@ -176,15 +185,21 @@ class Learned:
             least["eeg"] = least_auroc(alone, poor)
         return least
 
+    def _held_out_probabilities(self) -> tuple[Mask, Floats]:
+        """Return who is held out, and their (patients, horizons) from the EEG or the fallback."""
+        held, by_fallback = (
+            self.held | (not self.members),
+            expit(self.clinical.out_of_fold)[:, None],
+        )
+        return held, np.where(np.isnan(self.from_eeg), by_fallback, self.from_eeg)[held]
+
     def _held_out(self) -> tuple[HeldOut, Mask]:
         """Return the held-out patients' probabilities, and a (patients, horizons) mask.
 
         The mask is True where a doubt about the signal rules out a verdict.
         """
         cohort, from_eeg = self.cohort, self.from_eeg
-        held = self.held | (not self.members)
-        by_fallback = expit(self.clinical.out_of_fold)[:, None]
-        probability = np.where(np.isnan(from_eeg), by_fallback, from_eeg)[held]
+        held, probability = self._held_out_probabilities()
         no_eeg, doubted, not_poor = _doubted(cohort.chosen(held), self.members, cohort.encoded)
         doubted |= not_poor & (probability > EVEN_ODDS)
         probability[no_eeg] = np.nan  # such a patient gets no verdict, and so no false one

@@ -15,7 +15,7 @@ from neuroprog.prognosis.fallback import require_predictors
 from neuroprog.prognosis.model import Model
 from neuroprog.prognosis.model_folder import UNFINISHED, refuse_foreign_manifest, save_model
 from neuroprog.prognosis.verdict import shares
-from neuroprog.recipes.recipe import Overrides, Recipe, load_recipe, require_recipe_weights
+from neuroprog.recipes.recipe import Overrides, Recipe, load_recipe, require_trainable
 from neuroprog.runtime.arguments import public
 from neuroprog.runtime.errors import NeuroprogError, OnFault
 from neuroprog.runtime.files import PathLike, locked
@@ -69,7 +69,7 @@ def train(
     with each_message_once():  # loading a source names the device too
         if start_from is None:
             source, chosen = None, load_recipe(recipe, overrides)
-            require_recipe_weights(chosen)
+            require_trainable(chosen)
         else:
             source = StartingModel.of(Path(start_from), Path(model), fine_tune=True)
             chosen, own = source.recipe(overrides), source.model.recipe.name

@@ -2,15 +2,18 @@
 
 import json
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from neuroprog.backbones.columns import CLINICAL_FEATURES
+from neuroprog.backbones.registry import HOW_TO_ADD
 from neuroprog.prognosis.model import Model
 from neuroprog.prognosis.provenance import SCORE_COLUMNS, Scores, cohort_in_words
 from neuroprog.prognosis.verdict import OUTDATED
+from neuroprog.runtime.code import versions_of
 from neuroprog.runtime.files import exists, read_bytes, write_bytes, write_text
-from neuroprog.runtime.messages import counted, printable
+from neuroprog.runtime.messages import counted, listed, printable
 from neuroprog.runtime.ownership import is_ours
 
 CARD = "README.md"
@@ -64,12 +67,32 @@ def _text(value: str) -> str:
 def _paragraphs(model: Model, version: str, weights: str) -> Iterator[str]:
     yield f"{TITLE}: {_text(model.recipe.name)}"
     yield f"This is a model of neuroprog {_text(version)}, with the weights `{weights}`."
+    if needs := list(dict.fromkeys(_needs(model))):
+        yield from ("## What it needs", *needs)
     yield from ("## Training cohort", *_cohorts(model))
     yield from ("## Held-out scores", *_scores(model))
     yield from ("## The verdict's limits", *_limits(model))
     yield from ("## Inputs", *_inputs(model))
     yield from ("## Intended use", INTENDED_USE, "## Licence", LICENCE)
     yield from ("## Recipe", f"```json\n{json.dumps(model.recipe.table(), indent=1)}\n```")
+
+
+def _needs(model: Model) -> Iterator[str]:
+    """Yield a paragraph for each thing beyond neuroprog without which the model does not load."""
+    for recipe in model.recipe.eeg_recipes:
+        kind = type(recipe.build())
+        if kind.extra:
+            versions = listed(versions_of((kind.extra,)))
+            yield f"Install neuroprog's extra `{kind.extra}`. It was trained with {versions}."
+        if (package := kind.__module__.partition(".")[0]) != "neuroprog":
+            file = Path(getattr(sys.modules.get(package), "__file__", None) or "")
+            origin = file.name if file.name != "__init__.py" else f"the package {package}"
+            yield (
+                f"The backbone {_text(recipe.backbone)} is not part of neuroprog, and this folder "
+                f"holds no code. It is the class {_text(kind.__name__)} in "
+                f"{_text(origin or 'an interactive session')}. Get that code from the model's "
+                f"authors, read it, and {HOW_TO_ADD}."
+            )
 
 
 def _cohorts(model: Model) -> Iterator[str]:

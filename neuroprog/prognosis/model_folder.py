@@ -19,6 +19,7 @@ from pydantic import Field
 
 from neuroprog import __version__
 from neuroprog.backbones.neural.kinds import announce_device
+from neuroprog.backbones.registry import HOW_TO_ADD, backbone_names
 from neuroprog.prognosis.blend import Blend
 from neuroprog.prognosis.calibration import Calibration
 from neuroprog.prognosis.card import CARD, has_card, write_card
@@ -29,7 +30,7 @@ from neuroprog.prognosis.member import Member
 from neuroprog.prognosis.model import Model
 from neuroprog.prognosis.provenance import Provenance
 from neuroprog.prognosis.verdict import OUTDATED, VerdictRule
-from neuroprog.recipes.recipe import recipe_from_table
+from neuroprog.recipes.recipe import CLINICAL, recipe_from_table
 from neuroprog.runtime.arguments import public
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.files import (
@@ -49,7 +50,7 @@ from neuroprog.runtime.files import (
     write_folder,
     write_json,
 )
-from neuroprog.runtime.messages import inform, listed, warn
+from neuroprog.runtime.messages import inform, listed, quoted, warn
 from neuroprog.runtime.ownership import refuse_foreign
 from neuroprog.runtime.settings import CountOrZero, Settings, Table, from_table, to_table
 
@@ -184,6 +185,7 @@ def load_model(model: PathLike) -> Model:
     folder = Path(model)
     manifest = read_manifest(folder)
     _verify(folder / manifest.weights, manifest.sha256)
+    _require_backbones(folder, manifest)
     # The weights are intact, so the manifest is to blame. Other errors come from a backbone's code.
     flaws = ValueError, LookupError, RuntimeError, ArithmeticError, AssertionError
     assemble = partial(_assemble, manifest, folder / manifest.weights)
@@ -275,6 +277,18 @@ def _assemble(manifest: Manifest, weights: Path) -> Model:
         manifest.training_data,
         manifest.provenance,
     )
+
+
+def _require_backbones(folder: Path, manifest: Manifest) -> None:
+    parts = manifest.recipe["ensemble"].get("members", [manifest.recipe])
+    known = [*backbone_names(), CLINICAL]
+    if lacking := [part["backbone"] for part in parts if part["backbone"] not in known]:
+        raise FileError(
+            folder,
+            f"needs the backbone {listed(map(quoted, lacking))}, which is not part of neuroprog "
+            f"{__version__}. A model folder holds no code, so get it from the model's authors, and "
+            f"{HOW_TO_ADD}",
+        )
 
 
 def _verify(weights: Path, expected: dict[str, str]) -> None:

@@ -14,8 +14,8 @@ from typing import Any
 
 from neuroprog.backbones.base import AnyBackbone
 from neuroprog.backbones.neural.kinds import is_neural
-from neuroprog.backbones.neural.pretrained import download_weights, require_weights
-from neuroprog.backbones.registry import backbone_names, backbone_type, built_in_parent
+from neuroprog.backbones.neural.pretrained import download_weights, edition_of, require_weights
+from neuroprog.backbones.registry import HOW_TO_ADD, backbone_names, backbone_type, built_in_parent
 from neuroprog.data.fields import name_key
 from neuroprog.data.text import read_text
 from neuroprog.recipes.settings import CommonSettings
@@ -24,7 +24,7 @@ from neuroprog.runtime import machine
 from neuroprog.runtime.arguments import public
 from neuroprog.runtime.code import Code, code_of
 from neuroprog.runtime.errors import FileError, NeuroprogError
-from neuroprog.runtime.files import PathLike, is_file, names_in
+from neuroprog.runtime.files import PathLike, fingerprint, is_file, names_in
 from neuroprog.runtime.messages import listed, quoted
 from neuroprog.runtime.settings import Settings, Table, from_table, to_table
 
@@ -77,10 +77,12 @@ class Recipe:
         return [part.build() for part in self.eeg_recipes]
 
     def code(self) -> Code:
-        """Return the code that trains it and predicts with it: all of ours, and any of a user's."""
-        return code_of(
-            [kind for part in self.eeg_recipes for kind in (part.kind, type(part.settings))]
-        )
+        """Return the code that trains it and predicts with it: all of ours, and any of a user's.
+
+        Its key also changes with the pretrained weights.
+        """
+        code = code_of([it for part in self.eeg_recipes for it in (part.kind, type(part.settings))])
+        return replace(code, key=fingerprint(code.key, *map(edition_of, _networks(self))))
 
     def table(self) -> Table:
         """Return the recipe as a table of every setting, which no change of defaults can alter."""
@@ -121,7 +123,10 @@ def recipe_from_table(table: Table, *, layered: bool = False) -> Recipe:
     name = _pop_name(rest, "name") if "name" in rest else backbone
     known = [*backbone_names(), CLINICAL, ENSEMBLE]
     if backbone not in known:
-        raise ValueError(f"backbone: {quoted(backbone)} is not one of {listed(known, 20)}")
+        raise ValueError(
+            f"backbone: {quoted(backbone)} is not one of {listed(known, 20)}. "
+            f"To add it, {HOW_TO_ADD}"
+        )
     keys = [field.name for field in dataclasses.fields(CommonSettings)]
     common = {key: rest.pop(key) for key in keys if key in rest}
 
@@ -142,7 +147,7 @@ def recipe_from_table(table: Table, *, layered: bool = False) -> Recipe:
 def fetch_weights(
     recipe: Recipe | PathLike = "convnext", overrides: Overrides | None = None
 ) -> list[Path]:
-    """Download the pretrained weights that a recipe lacks. Nothing else uses the network.
+    """Download the pretrained weights that a recipe lacks. Training never does.
 
     Parameters
     ----------
@@ -159,11 +164,13 @@ def fetch_weights(
     return [download_weights(name) for name in _networks(load_recipe(recipe, overrides))]
 
 
-def require_recipe_weights(recipe: Recipe) -> None:
+def require_trainable(recipe: Recipe) -> None:
+    """Raise an error if the recipe lacks its pretrained weights, or a network cannot be trained."""
     for name in _networks(recipe):
         shipped = recipe.name in recipe_names() and name in _networks(load_recipe(recipe.name))
-        options = f"--recipe {recipe.name}" if shipped else f"--set network.name={name}"
-        require_weights(name, f"neuroprog weights {options}")
+        require_weights(name, recipe.name if shipped else "")
+    for backbone in filter(is_neural, recipe.backbones()):
+        backbone.check()
 
 
 def _networks(recipe: Recipe) -> list[str]:
@@ -233,9 +240,11 @@ def _find(source: str, folder: Path) -> Path:
     path = folder / os.path.expanduser(source)
     if source.lower().endswith(".toml") or is_file(path):
         return path
+    known = sorted({*recipe_names(), *backbone_names()})
     raise NeuroprogError(
-        f"there is no recipe {quoted(source)}. Choose one of {listed(recipe_names(), 20)}, "
-        f"with or without {QUICK}, or give the path of a TOML file"
+        f"there is no recipe {quoted(source)}. Choose one of {listed(known, 20)}, "
+        f"with or without {QUICK}, or give the path of a TOML file. "
+        f"For a backbone of your own, {HOW_TO_ADD}"
     )
 
 

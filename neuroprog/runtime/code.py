@@ -29,7 +29,8 @@ from neuroprog.runtime.values import values_of
 
 PACKAGE = Path(__file__).parents[1]
 ENCODING_LIBRARIES = ("numpy", "scipy")
-LIBRARIES = (*ENCODING_LIBRARIES, "scikit-learn", "timm", "torch", "xgboost", "xgboost-cpu")
+LEARNING_LIBRARIES = ("braindecode", "scikit-learn", "timm", "torch", "xgboost", "xgboost-cpu")
+LIBRARIES = (*ENCODING_LIBRARIES, *LEARNING_LIBRARIES)
 
 _LIBRARY_FOLDERS = (sysconfig.get_path("stdlib"), "site-packages", "dist-packages")
 _THIS_PROCESS = uuid.uuid4().hex

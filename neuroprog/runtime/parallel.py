@@ -18,6 +18,7 @@ from neuroprog.runtime.errors import OnFault, OtherCodeError, WorkerLostError, d
 from neuroprog.runtime.faults import current_policy, fault_policy, tolerates
 from neuroprog.runtime.machine import keep_freed_memory
 from neuroprog.runtime.messages import log, recorded_warnings, warn
+from neuroprog.runtime.plugins import Plugin, named_plugins
 from neuroprog.runtime.terminal import progress
 from neuroprog.runtime.threads import Item, Result, cores, map_in_threads
 
@@ -123,7 +124,7 @@ def _map_in_processes(
             pool = joblib.Parallel(workers, return_as="generator", max_nbytes=None)
         try:
             try:  # a job's own error comes later, with the results
-                outcomes = pool(joblib.delayed(_for_a_worker(job))(item) for item in items[done:])
+                outcomes = pool(map(joblib.delayed(_for_a_worker(job)), items[done:]))
             except OSError as error:
                 warn(f"worker processes cannot be started ({describe(error)}); using threads")
                 yield from map_in_threads(job, items[done:])
@@ -160,12 +161,12 @@ def _end_with(parent: int) -> None:
 
 
 def _for_a_worker(job: Callable[[Item], Result]) -> Callable[[Item], tuple[Result, Warnings]]:
-    """Wrap a job to follow this process's fault policy, and to return its warnings too."""
-    return partial(_run_in_worker, job, current_policy())
+    """Wrap a job to have this process's plugins and fault policy, and to return its warnings."""
+    return partial(_run_in_worker, named_plugins(), job, current_policy())
 
 
 def _run_in_worker(
-    job: Callable[[Item], Result], on_fault: OnFault, item: Item
+    _: list[Plugin], job: Callable[[Item], Result], on_fault: OnFault, item: Item
 ) -> tuple[Result, Warnings]:
     _state.in_worker = True
     keep_freed_memory()

@@ -53,7 +53,8 @@ class Device:
         return torch.autocast(self.kind, self.dtype, enabled=self.dtype != torch.float32)
 
     def place(self, network: nn.Module) -> nn.Module:
-        for parameter in network.to(self.kind).parameters():
+        network.to(self.kind)
+        for parameter in () if getattr(network, "keeps_layout", False) else network.parameters():
             if layout := _CHANNELS_LAST.get(parameter.dim()):
                 parameter.data = parameter.data.contiguous(memory_format=layout)
         return network

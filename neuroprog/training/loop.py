@@ -14,6 +14,7 @@ from statistics import fmean
 
 import numpy as np
 import torch
+from torch import nn
 from torch.nn import functional
 
 from neuroprog.dsp.ranks import auroc_of
@@ -48,6 +49,7 @@ def train_network(
     """
     settings, device = stepper.settings, stepper.device
     planned = planned_steps(len(examples), settings)
+    _keep_running_means_fresh(stepper.network, planned)
     checkpoint = Checkpoint(checkpoint_path, settings.checkpoint_seconds)
     state = checkpoint.load(stepper) or Progress(planned)
     if state.step:
@@ -62,6 +64,8 @@ def train_network(
             rng = np.random.default_rng([run.seed, batches.AUGMENTATION, state.step])
             batch = augment(next(stream).to(device), settings, rng)
             torch.manual_seed(int(rng.integers(2**63)))  # for dropout
+            epoch = epochs_done(state.step, state.steps, settings)
+            stepper.head_only = epoch < settings.head_only_epochs
             loss = stepper.step(batch, learning_rate(state.step, state.steps, settings))
             if device.can_overflow and not (math.isfinite(loss) or has_overflowed):
                 has_overflowed = True
@@ -86,6 +90,16 @@ def train_network(
 
 def planned_steps(examples: int, settings: TrainingSettings) -> int:
     return settings.steps or settings.epochs * math.ceil(examples / settings.batch_size)
+
+
+def _keep_running_means_fresh(network: nn.Module, steps: int) -> None:
+    """Let batch norm forget within a thirtieth of the training, or at torch's usual pace.
+
+    With a momentum of 0.01, as in EEGNet, a short training would end on its initial statistics.
+    """
+    for layer in network.modules():
+        if isinstance(layer, nn.modules.batchnorm._BatchNorm) and layer.momentum:
+            layer.momentum = max(layer.momentum, min(30 / steps, 0.1))
 
 
 def epochs_done(step: int, steps: int, settings: TrainingSettings) -> int:
@@ -195,7 +209,7 @@ def _close_epoch(stepper: Stepper, validation: Substitutes, state: Progress, run
         state.kept = [*state.kept, weights][-settings.keep_last :]
     elif point["validation_loss"] < state.best_loss:
         state.kept, state.best_loss, state.stale_epochs = [weights], point["validation_loss"], 0
-    else:
+    elif not stepper.head_only:  # the body must get its turn
         state.stale_epochs += 1
         state.stopped = state.stale_epochs >= settings.patience
 

@@ -33,6 +33,10 @@ class TrainingSettings(Settings):
     weight_decay: PositiveOrZero = 0
     clip_norm: PositiveOrZero = 0  # 0 is no clipping
 
+    # For fine-tuning. The head is the layers that give the outputs, and the body is all others.
+    head_only_epochs: CountOrZero = 0  # the first ones, in which the body stays as it is
+    body_rate_share: Annotated[float, Field(gt=0, le=1)] = 1  # of the head's learning rate
+
     schedule: Annotated[Literal["constant", "halving", "cosine"], AnyCase] = "constant"
     halve_after: tuple[Count, ...] = ()  # epochs
     warmup_steps: CountOrZero = 0
@@ -54,3 +58,7 @@ class TrainingSettings(Settings):
     device: DeviceName = "auto"
     precision: Precision = "auto"
     checkpoint_seconds: PositiveOrZero = 5  # the least time between checkpoints
+
+    @property
+    def treats_head_apart(self) -> bool:
+        return self.head_only_epochs > 0 or self.body_rate_share < 1

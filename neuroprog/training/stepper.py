@@ -1,7 +1,7 @@
 """A network with its optimiser: one step of learning, and the state that a checkpoint holds."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import torch
@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from neuroprog.training.batches import Batch
 from neuroprog.training.device import Device
+from neuroprog.training.gradients import mend_convolutions
 from neuroprog.training.losses import cpc_loss, outcome_loss
 from neuroprog.training.settings import TrainingSettings
 
@@ -23,13 +24,27 @@ OPTIMISERS: dict[str, Callable[..., torch.optim.Optimizer]] = {
 
 
 class Stepper:
-    def __init__(self, network: nn.Module, settings: TrainingSettings, device: Device) -> None:
+    """`head` has the modules that learn while `head_only` is set, and always at the full rate."""
+
+    def __init__(
+        self,
+        network: nn.Module,
+        settings: TrainingSettings,
+        device: Device,
+        head: Sequence[nn.Module] = (),
+    ) -> None:
         self.network, self.settings, self.device = device.place(network), settings, device
-        # Two groups, clipped apart, so that the CPC loss cannot even scale the trunk's gradient.
-        named = list(network.named_parameters())
+        self.head, self.head_only = head, False
+        in_head = {values for part in head for values in part.parameters()}
+        # These are clipped apart, so that the CPC loss cannot even scale the trunk's gradient.
+        self.by_loss: list[list[nn.Parameter]] = [[], []]
+        for name, values in network.named_parameters():
+            self.by_loss["cpc" in name.split(".")].append(values)
+        learning = [values for part in self.by_loss for values in part if values.requires_grad]
+        self.body = [values for values in learning if values not in in_head]
         groups = [
-            {"params": [values for name, values in named if ("cpc" in name.split(".")) == for_cpc]}
-            for for_cpc in (False, True)
+            {"params": self.body, "share": settings.body_rate_share},
+            {"params": [values for values in learning if values in in_head], "share": 1},
         ]
         self.optimiser = OPTIMISERS[settings.optimiser](
             groups, lr=settings.learning_rate, weight_decay=settings.weight_decay
@@ -45,7 +60,11 @@ class Stepper:
 
         In fp16, a step whose loss is not finite leaves the network as it was.
         """
-        self.network.train()
+        self.network.train(not self.head_only)  # or the body's running means would move
+        for part in self.head:
+            part.train()
+        for weights in self.body if self.head else ():
+            weights.requires_grad_(not self.head_only)
         # The scaler protects the weights from an overflow, but not batch norm's running means.
         buffers = list(self.network.buffers()) if self.scaler.is_enabled() else []
         before = [values.clone() for values in buffers]
@@ -53,12 +72,14 @@ class Stepper:
             log_odds, cpc_logits = self.network(batch.inputs)
         loss = outcome_loss(log_odds.float(), batch.poor, self.settings)
         self.optimiser.zero_grad()
-        self.scaler.scale(loss + cpc_loss(cpc_logits.float(), batch.cpc)).backward()
+        both = self.scaler.scale(loss + cpc_loss(cpc_logits.float(), batch.cpc))
+        mend_convolutions(both)
+        both.backward()
         self.scaler.unscale_(self.optimiser)
         for group in self.optimiser.param_groups:
-            group["lr"] = learning_rate
-            if self.settings.clip_norm:
-                nn.utils.clip_grad_norm_(group["params"], self.settings.clip_norm)
+            group["lr"] = learning_rate * group["share"]
+        for parameters in self.by_loss if self.settings.clip_norm else ():
+            nn.utils.clip_grad_norm_(parameters, self.settings.clip_norm)
         self.scaler.step(self.optimiser)
         self.scaler.update()
         if not math.isfinite(value := loss.item()):

@@ -7,6 +7,7 @@ from torch.nn import functional
 from neuroprog.backbones.stft3d.network import PaddedConv3d
 from neuroprog.recipes.recipe import load_recipe
 from neuroprog.training.device import Device
+from neuroprog.training.gradients import mend_convolutions
 
 AXES = st.tuples(*[st.integers(1, 6)] * 3)
 
@@ -64,4 +65,27 @@ def test_bf16_weight_gradients_are_right_on_few_hours(kernel, stride, hours):
     upstream = torch.randn(exact.shape)
     got, want = (torch.autograd.grad(y, layer.weight, upstream)[0] for y in (reduced, exact))
     assert reduced.dtype == torch.bfloat16
+    assert (got - want).norm() < 0.02 * want.norm()
+
+
+@pytest.mark.parametrize(
+    ("dtype", "shape", "kernel", "stride", "padding"),
+    [
+        (torch.float32, (1, 512, 19), (25, 19), 1, 0),
+        (torch.float32, (3, 130, 14), (1, 14), 1, 0),
+        (torch.bfloat16, (16, 12, 1), (1, 9), 2, (0, 4)),
+        (torch.bfloat16, (16, 40, 2), (5, 7), 2, (0, 3)),
+    ],
+)
+def test_a_convolution_that_ends_one_sample_wide_learns_rightly(
+    dtype, shape, kernel, stride, padding
+):
+    """The faults that this guards against show only on a CPU with AVX-512."""
+    x, weight = torch.randn(4, *shape), torch.randn(16, shape[0], *kernel, requires_grad=True)
+    exact = functional.conv2d(x.double(), weight.double(), None, stride, padding)
+    upstream = torch.randn(exact.shape)
+    with Device("cpu", dtype).autocast():
+        loss = (functional.conv2d(x, weight, None, stride, padding) * upstream).sum()
+    mend_convolutions(loss)
+    got, want = (torch.autograd.grad(y, weight)[0] for y in (loss, (exact * upstream).sum()))
     assert (got - want).norm() < 0.02 * want.norm()

@@ -56,13 +56,16 @@ def test_weights_on_disk_arrive_in_training_and_a_saved_model_needs_them_no_more
     assert_arrived(loaded.networks[0].trunk, weights, "stem.0.weight")
 
 
-def test_real_imagenet_weights_arrive():
-    name = "resnet18.a1_in1k"
+@pytest.mark.parametrize(
+    ("name", "first_layer"),
+    [("resnet18.a1_in1k", "conv1.weight"), ("convnext_tiny.fb_in1k", "stem.0.weight")],
+)
+def test_real_imagenet_weights_arrive(name, first_layer):
     try:
         path = download_weights(name)
     except NeuroprogError as error:
         pytest.skip(str(error))
-    assert_arrived(pretrained(name).build_for_training().trunk, load_file(path), "conv1.weight")
+    assert_arrived(pretrained(name).build_for_training().trunk, load_file(path), first_layer)
 
 
 @pytest.mark.parametrize("content", [None, b"<html>Sign in</html>", {"other": torch.ones(3)}])

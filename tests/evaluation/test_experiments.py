@@ -41,10 +41,11 @@ def test_an_ablation_is_one_command_and_one_table(small_cohort, tmp_path, cli, f
     assert said.index("Running 12 fits") < said.index("Fold 1 of")
     assert len(printed.splitlines()) < 40
     assert "flattered" in printed
+    assert "one seed" not in printed
     assert "inf" not in printed
 
     summary = pd.read_csv(tmp_path / "summary.csv")
-    assert len(summary) == 4 * 4
+    assert len(summary) == (4 + 1) * 4  # with the row `chosen`
     assert summary.recipe[0] == "stft3d:quick training.recall_weight=0 decision.rule=vote"
     predictions = pd.read_csv(tmp_path / "predictions.csv", dtype={"patient": str})
     assert predictions.groupby("patient").fold.nunique().eq(1).all()
@@ -74,7 +75,7 @@ def test_the_summary_has_the_mean_and_sd_over_seeds(clinical_cohort, tmp_path):
         recipe: [roc_auc_score(each.poor, each.probability) for _, each in own.groupby("seed")]
         for recipe, own in rows.assign(poor=poor).groupby("recipe")
     }
-    few, many = aurocs.values()
+    _, few, many = aurocs.values()
     row = pd.read_csv(tmp_path / "summary.csv").query("hours == 72").iloc[0]
     assert row.baseline == "clinical fallback.trees.rounds=40"
     assert few[0] != few[1]

@@ -2,11 +2,12 @@ import csv
 import math
 import subprocess
 import sys
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from neuroprog.evaluation.printing import print_official_table, print_scores
 from neuroprog.evaluation.summary import Score, summarise
@@ -78,6 +79,48 @@ def test_a_difference_is_the_recipe_minus_the_other(scores):
     assert 0 < difference.low < difference.value < difference.high
 
 
+@pytest.mark.parametrize("baseline", ["weak", "fair"])
+def test_only_the_baseline_is_compared_with(compared, baseline):
+    pairs = {(s.recipe, s.versus) for s in summarise(compared, baseline) if s.versus}
+    assert pairs == {(name, baseline) for name in {"weak", "best", "fair"} - {baseline}}
+
+
+def trained(recipe, rng, seeds=3, gain=0):
+    """Predictions for 200 patients from trainings whose skill and threshold differ by chance."""
+    poor, shared = np.arange(200) % 2 == 0, np.random.default_rng(0).normal(size=200)
+    for seed in range(seeds):
+        skill, lean = rng.normal([1 + gain, 0], [0.3, 0.5])
+        probability = special.expit(skill * (poor - 0.5) + lean + shared)
+        verdict = np.where(probability > 0.7, "poor", "uncertain")
+        yield replace(predictions(poor, probability, recipe=recipe, verdict=verdict), seed=seed)
+
+
+def test_trainings_that_differ_only_by_chance_seldom_differ_clearly(monkeypatch):
+    monkeypatch.setattr("neuroprog.evaluation.intervals.RESAMPLES", 100)
+    rng, clear = np.random.default_rng(1), Counter()
+    for _ in range(60):
+        for score in summarise([*trained("a", rng), *trained("b", rng)]):
+            clear[score.name] += bool(score.versus and (score.low > 0 or score.high < 0))
+    assert max(clear.values()) <= 6, clear  # three are expected of each score
+
+    scores = summarise([*trained("a", rng, 5), *trained("b", rng, 5, gain=2)])
+    assert pick(scores, "Outcome AUROC", versus="a").low > 0
+
+
+def test_where_the_patients_are_many_the_seeds_give_students_interval():
+    rates, good = [0.2, 0.25, 0.33], np.arange(2000)
+    by_seed = [predictions(0 * good, good < 2000 * rate) for rate in rates]
+    expected = stats.ttest_1samp(rates, 0).confidence_interval()
+    assert pick(summarise(by_seed), "Label FPR")[-2:] == pytest.approx(expected, abs=0.002)
+
+
+def test_seeds_that_agree_change_nothing_and_others_stay_within_the_scale():
+    one, other = binormal(60, 1), binormal(60, 3, seed=1)
+    for alone, thrice in zip(summarise([one]), summarise([one] * 3), strict=True):
+        assert thrice[-3:] == pytest.approx(alone[-3:], nan_ok=True)
+    assert pick(summarise([one, other]), "Outcome AUROC")[-2:] == (0, 1)
+
+
 def test_other_patients_or_horizons_are_not_compared():
     results = [binormal(20, 1), binormal(22, 1, recipe="b"), binormal(20, 1, recipe="c", hours=12)]
     assert {score.versus for score in summarise(results)} == {None}
@@ -104,14 +147,14 @@ def test_the_csv(tmp_path):
     assert ["", "", "", "'=1+1", "Label sensitivity", "1", "0.025", "1"] in rows
 
 
-def test_printed_scores_fit_the_terminal_and_face_the_best(scores, capsys, monkeypatch):
+def test_printed_scores_fit_the_terminal_and_face_the_baseline(scores, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     print_scores(scores)
     printed = capsys.readouterr().out
     assert max(map(len, printed.splitlines())) <= 80
     assert all(s.value_text() in printed for s in scores if not s.versus and not s.hospital)
-    rows = [line.split() for line in printed.split("AUROC minus that of best")[1].splitlines()]
-    assert {row[0]: row[1][0] for row in rows[3:5]} == {"weak": "-", "fair": "-"}
+    rows = [line.split() for line in printed.split("AUROC minus that of weak")[1].splitlines()]
+    assert {row[0]: row[1][0] for row in rows[3:5]} == {"best": "+", "fair": "+"}
 
 
 def test_the_official_table(capsys):

@@ -34,6 +34,7 @@ SMALLER = {  # than `quick`; a recipe that is not listed runs as `quick`
     ),
     "resnet1d": SHORT | {"encoding.rate": 64, "network.widths": [8, 8, 16, 16]},
     "convnext": SHORT | {"network.name": "test_resnet", "network.rows": 32, "encoding.rate": 32},
+    "braindecode": SHORT | {"encoding.rate": 64, "training.learning_rate": 0.01},
     "psd_resnet": SHORT,
     "sincwave": SHORT | {"encoding.segment_seconds": 30},
     "ensemble": {"ensemble.members": ["qeeg:quick", "psd_resnet:quick", "clinical"]}

@@ -34,7 +34,9 @@ class Clocked(Stepper):
     def __init__(self, settings=SETTINGS, dies_at=None, on=CPU):
         torch.manual_seed(0)
         trunk = nn.Unflatten(1, (2, 2)), nn.Conv2d(2, 4, 2), nn.BatchNorm2d(4), nn.Flatten()
-        super().__init__(nn.Sequential(*trunk, Heads(8, dropout=0.2)), settings, on)
+        head = Heads(8, dropout=0.2)
+        apart = [head] if settings.treats_head_apart else []
+        super().__init__(nn.Sequential(*trunk, head), settings, on, apart)
         self.rates, self.dies_at = [], dies_at
 
     def step(self, batch, learning_rate):
@@ -68,6 +70,30 @@ def test_it_learns_and_the_seed_decides_the_result():
     assert first.curve[-1]["validation_loss"] < 0.3
     assert_same(first, again)
     assert first.curve != other.curve
+
+
+def test_a_slow_batch_norm_does_not_end_on_its_initial_statistics():
+    norm = nn.BatchNorm1d(12, momentum=0.01)
+    stepper = Stepper(
+        nn.Sequential(nn.Flatten(), norm, Heads(12)), TrainingSettings(steps=100), CPU
+    )
+    faint = [Example(lambda rng: rng.normal(3, 0.1, (4, 3)), poor, None) for poor in (True, False)]
+    train_network(stepper, faint, [], Run())
+    assert norm.running_mean.tolist() == pytest.approx([3] * 12, abs=0.05)
+    assert norm.running_var.tolist() == pytest.approx([0.01] * 12, rel=0.3)
+
+
+def test_fine_tuning_resumes_exactly_and_never_stops_before_the_body_has_learned(tmp_path):
+    settings = replace(SETTINGS, head_only_epochs=3, body_rate_share=0.5, patience=1)
+
+    def run(path=None, dies_at=None):
+        stepper = Clocked(settings, dies_at)
+        return train_network(stepper, examples(), examples(-1), Run(1), path)
+
+    with pytest.raises(KilledError):
+        run(tmp_path / "checkpoint.zip", dies_at=7)
+    assert_same(whole := run(), run(tmp_path / "checkpoint.zip"))
+    assert whole.step == 20
 
 
 @pytest.mark.parametrize("optimiser", OPTIMISERS)
@@ -188,7 +214,7 @@ def test_a_loss_that_is_not_finite_is_an_error_with_a_remedy(broken):
 def test_clipping_bounds_the_trunks_step_whatever_the_cpc_loss():
     def change(cpc):
         stepper = Clocked(replace(SETTINGS, optimiser="sgd", clip_norm=0.01))
-        trunk = stepper.optimiser.param_groups[0]["params"]
+        trunk = [it for name, it in stepper.network.named_parameters() if ".cpc." not in name]
         before = [values.detach().clone() for values in trunk]
         stepper.step(Batch(torch.randn(4, 4, 3), torch.ones(4), cpc), 1)
         return torch.cat([(new - old).flatten() for new, old in zip(trunk, before, strict=True)])

@@ -6,7 +6,7 @@ Cardiology 2023.
 
 Step of the paper                          Here
 2.1 Records of at least 5 minutes          backbone.py: Convnext.recordings
-2.1 Bipolar, z-scored 10-s segments        inputs.py: encode
+2.1 Bipolar, z-scored 10-s segments        inputs.py; neural/segment_inputs.py: encode
 2.2 ConvNeXt with an MLP head              backbone.py: ImageNetwork; neural/layers.py: Heads
 2.2 ImageNet weights                       backbone.py: Convnext.build_for_training
 2.2 Polarity, time reversal and CutMix     training/batches.py: augment

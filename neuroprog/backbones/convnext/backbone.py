@@ -7,15 +7,14 @@ import timm
 import torch
 from torch import Tensor, nn
 
-from neuroprog.backbones.convnext import inputs
+from neuroprog.backbones.convnext.inputs import ConvnextEncoding
 from neuroprog.backbones.course import Course
+from neuroprog.backbones.neural import segment_inputs
 from neuroprog.backbones.neural.backbone import NeuralSettings
 from neuroprog.backbones.neural.layers import Heads, Logits
+from neuroprog.backbones.neural.on_device import tried
 from neuroprog.backbones.neural.pretrained import require_weights
 from neuroprog.backbones.neural.segments import EncodedRecord, SegmentBackbone, recordings_of
-from neuroprog.dsp.bipolar import LONGITUDINAL
-from neuroprog.runtime.errors import NeuroprogError, describe
-from neuroprog.runtime.faults import is_machine_fault
 from neuroprog.runtime.files import as_file_error
 from neuroprog.runtime.settings import Count, Flag, Settings, Share
 
@@ -39,7 +38,7 @@ class ImageSettings(Settings):
 
 @dataclass(frozen=True)
 class ConvnextSettings(NeuralSettings):
-    encoding: inputs.SegmentSettings
+    encoding: ConvnextEncoding
     network: ImageSettings
 
 
@@ -47,9 +46,8 @@ class Convnext(SegmentBackbone[ConvnextSettings]):
     """The system of Kim et al. 2023: a pretrained image network on bipolar ten-second segments."""
 
     settings_type = ConvnextSettings
-    reads_voltage = False
     cost = 12
-    encode_function = inputs.encode
+    encode_function = segment_inputs.encode
     batch_size = 8  # larger batches are slower, as the widest layers' memory is then mapped anew
 
     def recordings(self, course: Course) -> list[EncodedRecord]:
@@ -59,28 +57,16 @@ class Convnext(SegmentBackbone[ConvnextSettings]):
         return ImageNetwork(self.settings.network)
 
     def build_for_training(self) -> nn.Module:
-        settings = self.settings.network
-        if not settings.pretrained:
-            return self._checked(self.build())
-        path = require_weights(settings.name)
-        cause = "holds another network's weights. Delete it and run `neuroprog weights`"
-        with as_file_error(path, cause, (RuntimeError, KeyError)):
-            network = ImageNetwork(settings, path)
-        return self._checked(network)
-
-    def _checked(self, network: nn.Module) -> nn.Module:
-        """Return the network if it accepts the recipe's image size, which only a trial can tell."""
-        samples, settings = self.settings.encoding.samples, self.settings.network
-        try:
-            network.eval()(torch.zeros(1, len(LONGITUDINAL), samples))
-        except (RuntimeError, AssertionError) as error:
-            if is_machine_fault(error):
-                raise
-            raise NeuroprogError(
-                f"{settings.name} cannot take an image of {settings.rows} × {samples} "
-                f"({describe(error)}). Change network.rows or network.name"
-            ) from None
-        return network
+        settings, shape = self.settings.network, self.settings.encoding.shape
+        if settings.pretrained:
+            path = require_weights(settings.name)
+            cause = "holds another network's weights. Delete it and run `neuroprog weights`"
+            with as_file_error(path, cause, (RuntimeError, KeyError)):
+                network: nn.Module = ImageNetwork(settings, path)
+        else:
+            network = self.build()
+        cause = f"{settings.name} cannot take an image of {settings.rows} × {shape[1]}"
+        return tried(lambda: network, shape, cause, "Change network.rows or network.name")
 
     def pretrained_networks(self) -> tuple[str, ...]:
         return (self.settings.network.name,) if self.settings.network.pretrained else ()

@@ -5,7 +5,7 @@ import fnmatch
 import hashlib
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import ClassVar, Self, TypeVar
@@ -18,7 +18,13 @@ from torch import nn
 
 from neuroprog.backbones.base import Backbone, Estimate
 from neuroprog.backbones.course import Course
-from neuroprog.backbones.neural.layers import output_layer
+from neuroprog.backbones.neural.adapter import (
+    head_of,
+    inputs_of,
+    output_layer,
+    with_heads,
+    with_weights,
+)
 from neuroprog.backbones.neural.on_device import OnDevice
 from neuroprog.backbones.neural.size_limit import NoLargerThan
 from neuroprog.data.clinical import CPC_CLASSES
@@ -27,7 +33,7 @@ from neuroprog.runtime.files import fingerprint, names_in, read_bytes, write_byt
 from neuroprog.runtime.settings import Settings, to_table
 from neuroprog.training.batches import Draw, Example
 from neuroprog.training.checkpoint import Progress
-from neuroprog.training.loop import train_network
+from neuroprog.training.loop import Substitutes, train_network
 from neuroprog.training.run import Run
 from neuroprog.training.settings import AUGMENTATIONS, TrainingSettings
 from neuroprog.training.stepper import Stepper, Weights, weights_of
@@ -46,7 +52,7 @@ class NeuralSettings(Settings):
     """
 
     augmentations: ClassVar[tuple[str, ...]] = AUGMENTATIONS
-    training: TrainingSettings
+    training: TrainingSettings = field(default_factory=TrainingSettings, kw_only=True)
 
     def __post_init__(self) -> None:
         for name in AUGMENTATIONS:
@@ -65,7 +71,7 @@ class NeuralBackbone(OnDevice, Backbone[NeuralKind]):
     Parameters
     ----------
     settings : NeuralSettings
-        A recipe for it needs a `[training]` table.
+        Its `training` has the recipe's `[training]` table.
 
     Attributes
     ----------
@@ -73,6 +79,7 @@ class NeuralBackbone(OnDevice, Backbone[NeuralKind]):
         The trained networks, after `fit` or `load`: several if checkpoints predict together.
     """
 
+    settings_type: ClassVar[type[Settings]] = NeuralSettings
     settings: NeuralKind
     _committee: Sequence[Self] = ()  # if it speaks for one, the backbones that `infer` asks
     _start: Weights | None = None  # to fine-tune
@@ -89,8 +96,11 @@ class NeuralBackbone(OnDevice, Backbone[NeuralKind]):
         return self.build()
 
     def pretrained_networks(self) -> tuple[str, ...]:
-        """Return the names of the timm weights that must be fetched before training."""
+        """Return the weights that training needs: timm's names, hub repositories or folders."""
         return ()
+
+    def check(self) -> None:
+        """Raise an error if training is bound to fail. It is called before any EEG is read."""
 
     def start_from(self, trained: Self) -> None:
         """Let `fit` go on from a trained backbone's weights."""
@@ -110,12 +120,18 @@ class NeuralBackbone(OnDevice, Backbone[NeuralKind]):
             places = np.linspace(0, len(candidates), self.settings.training.validation_draws, False)
             held_out += [candidates[int(place)] for place in places]
 
+        def sample() -> torch.Tensor:
+            values = Substitutes(examples, run).draw(examples[0], np.random.default_rng(0))[1]
+            return self.device.stack([values] * 2).to(self.device.kind, torch.float32)
+
         def train_with(settings: TrainingSettings) -> Progress:
-            network = self.build() if self._start else self.build_for_training()
             if self._start:
-                network.load_state_dict(self._start)
+                network = with_weights(self.build(), self._start)
+            else:
+                network = with_heads(self.build_for_training(), sample)
             name = self._checkpoint_name([train, validation], run.seed, settings)
-            stepper, path = Stepper(network, settings, self.device), run.checkpoints
+            head = head_of(network) if settings.treats_head_apart else []
+            stepper, path = Stepper(network, settings, self.device, head), run.checkpoints
             return train_network(stepper, examples, held_out, run, path and path / name)
 
         state = self._train_on_device(train_with, run)
@@ -163,8 +179,7 @@ class NeuralBackbone(OnDevice, Backbone[NeuralKind]):
     def pooled_features(self, course: Course) -> Floats:
         """Return the mean input of the last network's output layer, or NaN without any input."""
         layer, width = output_layer(self.networks[-1])
-        seen: list[torch.Tensor] = []
-        with layer.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0])):
+        with inputs_of(layer) as seen:
             if course.hours:
                 self.predict(course)
         rows = [each.reshape(-1, width).float().cpu() for each in seen]

@@ -9,7 +9,6 @@ import torch
 from torch import Tensor, nn
 
 from neuroprog.data.clinical import CPC_CLASSES
-from neuroprog.runtime.errors import NeuroprogError
 from neuroprog.runtime.settings import Count, Settings, Share
 
 Logits = tuple[Tensor, Tensor]  # log odds of Poor (batch,), and CPC logits (batch, 5)
@@ -34,20 +33,6 @@ class Heads(nn.Module):
             features = features.float()
             good, poor = self.outcome(features).unbind(dim=1)
             return poor - good, self.cpc(features.detach())
-
-
-def output_layer(network: nn.Module) -> tuple[nn.Module, int]:
-    """Return the layer that turns a network's features into its outcome, and their number.
-
-    That is its `Heads`, or else the last linear layer that is not the CPC's.
-    """
-    for layer in network.modules():
-        if isinstance(layer, Heads):
-            return layer, layer.cpc.in_features
-    for name, layer in reversed(list(network.named_modules())):
-        if isinstance(layer, nn.Linear) and "cpc" not in name.split("."):
-            return layer, layer.in_features
-    raise NeuroprogError(f"{type(network).__name__} has no linear layer to take features from")
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,9 @@ import numpy as np
 import torch
 from torch import nn
 
+from neuroprog.backbones.neural.adapter import with_weights
 from neuroprog.runtime.arrays import Floats
-from neuroprog.runtime.errors import NeuroprogError
+from neuroprog.runtime.errors import NeuroprogError, describe
 from neuroprog.runtime.faults import (
     cause_of,
     is_machine_fault,
@@ -44,7 +45,9 @@ class OnDevice:
     def build(self) -> nn.Module:
         """Return the network, with random weights.
 
-        It maps a batch to the log odds of Poor, (batch,), and the CPC logits, (batch, 5).
+        It maps a batch to features, which then get our two heads, or to logits: the log odds of
+        Poor, or those of Good and Poor. A network with both heads of its own returns a pair: the
+        log odds of Poor, (batch,), and the CPC logits, (batch, 5).
         """
 
     @cached_property
@@ -153,15 +156,35 @@ class OnDevice:
     def _build_networks(self, kept: Sequence[Weights]) -> None:
         # Keep a copy in main memory, as a GPU that has failed gives no weights back.
         self._weights = kept if self.device.kind == "cuda" else ()
-        with _seeding, _torchs_defaults(), torch.random.fork_rng(devices=[]):
-            self.networks = [self.build() for _ in kept]
-        for network, weights in zip(self.networks, kept, strict=True):
-            network.load_state_dict(weights)
+        with building():
+            self.networks = [with_weights(self.build(), weights) for weights in kept]
         try:
             for network in self.networks:
                 self.device.place(network).eval()
         except RuntimeError as error:
             self._leave_gpu(error)
+
+
+@contextmanager
+def building() -> Iterator[None]:
+    """Let the block build a network without changing the caller's random state."""
+    with _seeding, _torchs_defaults(), torch.random.fork_rng(devices=[]):
+        yield
+
+
+def tried(
+    build: Callable[[], nn.Module], shape: Sequence[int], cause: str, remedy: str
+) -> nn.Module:
+    """Return a library's network if it takes inputs of that shape, as only a trial can tell."""
+    try:
+        network = build().eval()
+        with torch.no_grad():
+            network(torch.zeros(2, *shape))
+    except (RuntimeError, AssertionError, ValueError, TypeError, LookupError) as error:
+        if is_machine_fault(error):
+            raise
+        raise NeuroprogError(f"{cause} ({describe(error)}). {remedy}") from None
+    return network
 
 
 @contextmanager

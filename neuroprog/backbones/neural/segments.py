@@ -1,15 +1,27 @@
 """The base of backbones whose network sees short segments, labelled with the patient's outcome."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 
-from neuroprog.backbones.base import Estimate
-from neuroprog.backbones.course import Course, EncodedHour
-from neuroprog.backbones.neural.backbone import NeuralBackbone, NeuralKind, dealt, mean_probability
+from neuroprog.backbones.base import Backbone, Estimate
+from neuroprog.backbones.course import Course, EncodedHour, Encoding
+from neuroprog.backbones.neural import segment_inputs
+from neuroprog.backbones.neural.backbone import (
+    NeuralBackbone,
+    NeuralKind,
+    NeuralSettings,
+    dealt,
+    mean_probability,
+)
+from neuroprog.backbones.neural.segment_inputs import SegmentEncoding
+from neuroprog.data.hours import Hour
 from neuroprog.runtime.arrays import Floats
+from neuroprog.runtime.errors import NeuroprogError
+from neuroprog.runtime.settings import Settings
 from neuroprog.training.batches import Draw
 
 Seats = dict[tuple[int, int], tuple[int, ...]]  # of the committee, by the key of their recording
@@ -49,26 +61,64 @@ def hours_of(recordings: Iterable[EncodedRecord]) -> list[EncodedHour]:
     return list({recording.hour.source.index: recording.hour for recording in recordings}.values())
 
 
+@dataclass(frozen=True)
+class SegmentSettings(NeuralSettings):
+    """The settings of a `SegmentBackbone`. Derive from it to add your own.
+
+    Attributes
+    ----------
+    encoding
+        The recipe's `[encoding]` table, which docs/networks.md describes. Its `shape` has a
+        segment's numbers of channels and of samples.
+
+    Examples
+    --------
+    >>> @dataclass(frozen=True)
+    ... class MySettings(SegmentSettings):
+    ...     width: int = 32
+    """
+
+    encoding: SegmentEncoding = field(default_factory=SegmentEncoding, kw_only=True)
+
+
 class SegmentBackbone(NeuralBackbone[NeuralKind]):
     """A `NeuralBackbone` that learns from short segments, and averages over a patient's.
 
-    Write `build`, and an `encode` that gives `seconds`, the length of each usable record, and
+    Write only `build`. It returns any torch module from (batch, channels, samples) to features or
+    logits. By default a segment is 10 s of the 19 electrodes at 128 Hz, filtered and z-scored.
+
+    For other inputs, write an `encode` that gives `seconds`, the length of each usable record, and
     for the record at position i its inputs as `segments{i}`.
 
     Parameters
     ----------
-    settings : NeuralSettings
-        A recipe for it needs a `[training]` table.
+    settings : SegmentSettings
+        The recipe's `[encoding]` and `[training]` tables, which have a default for every key.
 
     Examples
     --------
-    >>> def encode(self, hour):
-    ...     window = hour.windows[0]
-    ...     segments = [tile.read(["F3", "P3"]) for tile in window.tiles(10)]
-    ...     return {"seconds": np.array([window.seconds]), "segments0": np.array(segments)}
+    >>> @register_backbone("mine")
+    ... class Mine(SegmentBackbone):
+    ...     def build(self):
+    ...         channels, samples = self.settings.encoding.shape
+    ...         return nn.Sequential(
+    ...             nn.Conv1d(channels, 16, 25), nn.ReLU(), nn.AdaptiveAvgPool1d(1), nn.Flatten()
+    ...         )
     """
 
+    settings_type: ClassVar[type[Settings]] = SegmentSettings
+    encode_function: ClassVar[Callable[[Any, Hour], Encoding | None]] = segment_inputs.encode
     batch_size = 16  # in prediction
+
+    def __init__(self, settings: NeuralKind) -> None:
+        super().__init__(settings)
+        kind, encoding = type(self), getattr(settings, "encoding", None)
+        if kind.encode is Backbone.encode and kind.encode_function is segment_inputs.encode:
+            if not isinstance(encoding, SegmentEncoding):
+                raise NeuroprogError(
+                    f"{kind.__name__} has no `encode`, so derive its settings from SegmentSettings"
+                )
+            self.reads_voltage &= encoding.scaling != "zscore"
 
     def recordings(self, course: Course) -> list[EncodedRecord]:
         """Return the recordings that the system uses: all, unless this is overridden."""

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from neuroprog.evaluation.comparison import ON_DIFFERENCES, Comparison
+from neuroprog.evaluation.comparison import ON_CHOOSING, Comparison
 from neuroprog.evaluation.summary import Score
 from neuroprog.report.cohort.exhibits import Cell, Figures, Grid, Section
 from neuroprog.report.cohort.figures import difference_panel
@@ -30,8 +30,11 @@ def section(comparison: Comparison) -> Section:
     spread = (
         f"Scores are means ± SD over {comparison.seeds} seeds. " if comparison.seeds > 1 else ""
     )
-    table = Grid.of("Scores and differences", "Recipe", cells, spread + ON_DIFFERENCES)
+    table = Grid.of("Scores and differences", "Recipe", cells, spread + comparison.note())
     parts: list[Grid | Figures] = [replace(table, titled=False, style="scores variants")]
+    if comparison.winners:
+        rows: list[list[Cell]] = [[fold, name] for fold, name in comparison.winners.items()]
+        parts.append(Grid("Chosen in each fold", ["Fold", "Variant"], rows, ON_CHOOSING, "plain"))
     if len(variants) > 1:
         panels = []
         for score in variants[comparison.baseline]:

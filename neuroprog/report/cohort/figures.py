@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from neuroprog.dsp.ranks import positives
+from neuroprog.evaluation.intervals import share_interval
 from neuroprog.evaluation.predictions import Predictions
 from neuroprog.evaluation.scores import FALSE_POSITIVE_RATE, ONE_IN
-from neuroprog.evaluation.summary import Score, horizon_name, share_interval
+from neuroprog.evaluation.summary import Score, horizon_name
 from neuroprog.evaluation.usefulness import net_benefit
 from neuroprog.report.cohort.exhibits import Panel
 from neuroprog.runtime.drawing import GREY, INK, Pen, data_url, new_figure

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from neuroprog.data.clinical import outcome_name
+from neuroprog.evaluation.comparison import ON_DIFFERENCES
 from neuroprog.evaluation.predictions import Predictions
 from neuroprog.evaluation.scores import (
     AUROC,
@@ -16,7 +17,7 @@ from neuroprog.evaluation.scores import (
 )
 from neuroprog.evaluation.summary import (
     Score,
-    against_best,
+    difference_grids,
     horizon_name,
     score_grids,
     verdict_grids,
@@ -52,10 +53,6 @@ ON_SCORES = (
     "threshold for each hospital and allows false positives up to 5 % of its Poor patients; the "
     "sensitivity at 5 % false positive rate (FPR) picks one threshold and allows 5 % of the Good. "
     "Both pick in hindsight. The label is the Good or Poor that the Challenge demands for everyone."
-)
-ON_DIFFERENCES = (
-    "Differences are paired by patient; an interval that holds 0 shows no clear difference. The "
-    "reference has the highest AUROC on these same patients, which flatters it."
 )
 ON_CURVES = (
     "A dot on an ROC plot is the label's own sensitivity and false positive rate; the band ends at "
@@ -154,8 +151,9 @@ def _verdicts(
 
 
 def _compared(recipes: Recipes, scores: Sequence[Score]) -> list[Grid | Figures | str]:
-    """Return all recipes' ROC curves, and their differences from the one with the best AUROC."""
-    pens, differences = pens_of(recipes), against_best(scores)
+    """Return all recipes' ROC curves, and their differences from the baseline."""
+    pens = pens_of(recipes)
+    differences = difference_grids(score for score in scores if score.recipe in recipes)
     curves = roc_panels([(results[-1], pens[name]) for name, results in recipes.items()])
     parts: list[Grid | Figures | str] = [Figures(curves, pens)] if curves else []
     parts += [Grid.of(title, "Recipe", cells) for title, cells in differences.items()]

@@ -7,15 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from neuroprog.backbones.base import MAIN_REASONS
+from neuroprog.evaluation.intervals import bootstrap_weights, percentile_interval, share_interval
 from neuroprog.evaluation.predictions import Predictions, importance
 from neuroprog.evaluation.scores import AUROC, FALSE_POSITIVE_RATE, SENSITIVITY, weighted_scores
-from neuroprog.evaluation.summary import (
-    Score,
-    bootstrap_weights,
-    horizon_name,
-    percentile_interval,
-    share_interval,
-)
+from neuroprog.evaluation.summary import Score, horizon_name
 from neuroprog.evaluation.usefulness import (
     FALSE_GOOD,
     FALSE_POOR,

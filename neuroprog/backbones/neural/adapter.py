@@ -1,0 +1,145 @@
+"""Giving any torch module, whether it ends in features or in logits, the two outputs of ours."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+import torch
+from torch import Tensor, nn
+from torch.nn.utils import parametrize
+
+from neuroprog.backbones.neural.layers import Heads, Logits
+from neuroprog.data.clinical import CPC_CLASSES
+from neuroprog.runtime.errors import NeuroprogError
+from neuroprog.training.stepper import Weights
+
+MOST_LOGITS = 2  # more outputs than this are features
+NO_LAYER = -1
+
+
+class Adapter(nn.Module):
+    """A module of someone else's, `body`, with the heads that it lacks.
+
+    Features get both `Heads`. Logits, which are the log odds of Poor or those of Good and Poor, are
+    kept, and the CPC is predicted from the input of the layer that gave them.
+    """
+
+    keeps_layout = True  # its code may call `view`, which fails on channels-last tensors
+    adapter_layout: Tensor
+
+    def __init__(self, body: nn.Module, features: int, last: int) -> None:
+        """`last` is the place among `_layers` of the one that gives logits, or else `NO_LAYER`."""
+        super().__init__()
+        self.body, self.features, self.last = body, features, last
+        self.register_buffer("adapter_layout", torch.tensor([features, last]))
+        if last == NO_LAYER:
+            self.heads = Heads(features)
+        else:
+            self.cpc = nn.Linear(features, CPC_CLASSES)
+
+    @property
+    def output_layer(self) -> nn.Module:
+        return self.heads if self.last == NO_LAYER else _layers(self.body)[self.last]
+
+    def forward(self, x: Tensor) -> Logits:
+        if self.last == NO_LAYER:
+            outputs: Logits = self.heads(self.body(x).reshape(len(x), -1))
+            return outputs
+        with inputs_of(self.output_layer) as seen:
+            logits = self.body(x).reshape(len(x), -1).float()
+        log_odds = logits[:, 0] if logits.shape[1] == 1 else logits[:, 1] - logits[:, 0]
+        with torch.autocast(x.device.type, enabled=False):
+            return log_odds, self.cpc(seen[-1].detach().reshape(len(x), -1).float())
+
+
+def with_heads(network: nn.Module, sample: Callable[[], Tensor]) -> nn.Module:
+    """Return the network, in an `Adapter` unless it has our two outputs.
+
+    Only a trial tells, for which `sample` gives a batch on the network's device.
+    """
+    if any(isinstance(layer, Heads) for layer in network.modules()):
+        return network
+    batch, calls = sample(), list[tuple[int, int]]()
+    with ExitStack() as hooks, torch.no_grad():
+        for place, layer in enumerate(_layers(network)):
+
+            def note(_: nn.Module, inputs: tuple[object, ...], place: int = place) -> None:
+                if inputs and isinstance(inputs[0], Tensor):
+                    calls.append((inputs[0].numel(), place))
+
+            hooks.enter_context(layer.register_forward_pre_hook(note))
+        outputs = network.to(batch.device).eval()(batch)
+    size = len(batch)
+    if isinstance(outputs, Tensor) and outputs.shape[:1] == (size,):
+        if outputs[0].numel() > MOST_LOGITS or not calls:
+            return Adapter(network, outputs[0].numel(), NO_LAYER)
+        return Adapter(network, calls[-1][0] // size, calls[-1][1])
+    parts = outputs if isinstance(outputs, tuple | list) else [outputs]
+    shapes = [tuple(it.shape) if isinstance(it, Tensor) else type(it).__name__ for it in parts]
+    if shapes != [(size,), (size, CPC_CLASSES)]:
+        raise NeuroprogError(
+            f"{type(network).__name__} gives {', '.join(map(str, shapes))} for a batch of {size}. "
+            "It should give one tensor of features or logits, with a row for each input"
+        )
+    return network
+
+
+def with_weights(network: nn.Module, weights: Weights) -> nn.Module:
+    """Return the network with those weights, in the `Adapter` that it was trained in, if any."""
+    if (layout := weights.get("adapter_layout")) is not None:
+        network = Adapter(network, *layout.tolist())
+    network.load_state_dict(weights)
+    return network
+
+
+def output_layer(network: nn.Module) -> tuple[nn.Module, int]:
+    """Return the layer that turns a network's features into its outcome, and their number.
+
+    That is its `Heads`, or else its last layer that is not the CPC's.
+    """
+    if isinstance(network, Adapter):
+        return network.output_layer, network.features
+    for layer in network.modules():
+        if isinstance(layer, Heads):
+            return layer, layer.cpc.in_features
+    if linear := _last_linear(network, for_cpc=False):
+        return linear, linear.in_features
+    raise NeuroprogError(f"{type(network).__name__} has no linear layer to take for its head")
+
+
+def head_of(network: nn.Module) -> list[nn.Module]:
+    """Return the modules that make a network's head. All others are its body."""
+    parts = [output_layer(network)[0], _last_linear(network, for_cpc=True)]
+    if isinstance(network, Adapter):
+        parts.append(getattr(network.body, "final_layer", None))  # braindecode's name for a head
+    return [part for part in parts if part is not None]
+
+
+@contextmanager
+def inputs_of(layer: nn.Module) -> Iterator[list[Tensor]]:
+    """Collect what the layer is given in the block. Other threads may use the same layer."""
+    seen, thread = list[Tensor](), threading.get_ident()
+
+    def note(_: nn.Module, inputs: tuple[Tensor, ...]) -> None:
+        if threading.get_ident() == thread:
+            seen.append(inputs[0])
+
+    with layer.register_forward_pre_hook(note):
+        yield seen
+
+
+def _layers(network: nn.Module) -> list[nn.Module]:
+    """Return the modules that have weights of their own. A constraint's belong to its layer."""
+    return [
+        layer
+        for name, layer in network.named_modules()
+        if "parametrizations" not in name.split(".")
+        and (parametrize.is_parametrized(layer) or list(layer.parameters(recurse=False)))
+    ]
+
+
+def _last_linear(network: nn.Module, *, for_cpc: bool) -> nn.Linear | None:
+    for name, layer in reversed(list(network.named_modules())):
+        if isinstance(layer, nn.Linear) and ("cpc" in name.split(".")) == for_cpc:
+            return layer
+    return None
