@@ -21,5 +21,6 @@ RUN pip install --no-cache-dir -r requirements.txt -e .
 
 # There is no network at run time, so the recipe's pretrained weights, if any, are fetched now.
 ARG NEUROPROG_RECIPE=""
-ENV NEUROPROG_RECIPE=$NEUROPROG_RECIPE
+ARG NEUROPROG_PLUGINS=""
+ENV NEUROPROG_RECIPE=$NEUROPROG_RECIPE NEUROPROG_PLUGINS=$NEUROPROG_PLUGINS
 RUN neuroprog weights --recipe "$(python -c 'import team_code; print(team_code.chosen_recipe())')"

@@ -6,7 +6,7 @@ from statistics import fmean, stdev
 import numpy as np
 
 import neuroprog
-from neuroprog.evaluation.predictions import CHOSEN
+from neuroprog.evaluation.choice import CHOSEN
 from neuroprog.evaluation.scores import AUROC
 from neuroprog.runtime.terminal import print_table
 

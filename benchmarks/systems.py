@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from benchmarks.measure import Cost, alone, timed
 from benchmarks.records import write_cohort, write_hour
 from neuroprog.backbones.course import Course
-from neuroprog.backbones.registry import backbone_names
 from neuroprog.data.cohort import read_cohort
 from neuroprog.encoding.evidence import encode_cohort, encode_patient
 from neuroprog.recipes.recipe import Recipe, load_recipe
@@ -16,6 +15,7 @@ from neuroprog.runtime.terminal import print_table
 from neuroprog.training.run import Run
 
 PATIENTS, HOURS = 607, 55  # I-CARE's training set
+SYSTEMS = ("stft3d", "resnet1d", "convnext", "psd_resnet", "sincwave", "qeeg", "blocks")
 CHANGES = {"convnext": {"network.pretrained": False}}  # random weights take the same time
 
 
@@ -30,7 +30,7 @@ class Measured(NamedTuple):
 def run(folder: Path) -> None:
     data = write_cohort(folder / "data", write_hour(folder), 1, HOURS)
     rows = []
-    for name in backbone_names():
+    for name in SYSTEMS:
         encode_s, cache_bytes = alone(_encode, name, data, folder / name, cores=1)
         own = Measured(encode_s, cache_bytes, *alone(_fit_and_predict, name, data, folder / name))
         rows.append(

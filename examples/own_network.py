@@ -13,7 +13,7 @@ class Mine(neuroprog.SegmentBackbone[neuroprog.SegmentSettings]):
 
 if __name__ == "__main__":  # so that NEUROPROG_PLUGINS can name this file
     neuroprog.simulate_cohort(data := "example-network/data", patients=60, seconds=10, every=12)
-    evaluation = neuroprog.cross_validate(data, "example-network/results", "mine", folds=3)
+    evaluation = neuroprog.cross_validate(data, "example-network/results", "mine", folds=2)
     neuroprog.write_cohort_report(evaluation, "example-network/cohort.html")
     neuroprog.train(data, "example-network/model", "mine")
     neuroprog.export_model("example-network/model", "example-network/shared")

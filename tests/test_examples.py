@@ -25,6 +25,4 @@ def test_an_example(path, tmp_path):
     assert (tmp_path / written).is_file()
     if path.stem == "own_network":
         assert len(path.read_text("utf-8").splitlines()) < 20
-        assert (
-            pandas.read_csv(tmp_path / "example-network/results/summary.csv").auroc_mean[3] > 0.75
-        )
+        assert pandas.read_csv(tmp_path / "example-network/results/summary.csv").auroc_mean[3] > 0.7

@@ -56,10 +56,10 @@ def register_backbone(name: str) -> Callable[[Kind], Kind]:
 def backbone_names() -> list[str]:
     """Return the names of ours, of those that are registered, and of the plugins'."""
     for name, found in installed_plugins().items():  # a module has registered its own
-        if isinstance(found, type) and issubclass(found, Backbone):
-            _BACKBONES.setdefault(name.lower(), found)
+        is_backbone = isinstance(found, type) and issubclass(found, Backbone)
+        if is_backbone and name.lower() not in _BACKBONES:
+            register_backbone(name)(found)
     named_plugins()
-    read_sources()
     return list(_BACKBONES)
 
 

@@ -10,8 +10,9 @@ from statistics import fmean
 from typing import NamedTuple
 
 from neuroprog.evaluation.folds import Fold, FoldOutputs
-from neuroprog.evaluation.predictions import CHOSEN
 from neuroprog.runtime.messages import listed, warn
+
+CHOSEN = "chosen"  # stands in the tables as a recipe's name
 
 
 class Choice(NamedTuple):

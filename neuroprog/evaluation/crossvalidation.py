@@ -15,9 +15,9 @@ from neuroprog.data.cohort import Patient, hospital_names
 from neuroprog.data.hours import HORIZONS
 from neuroprog.encoding.cache import delete_cache
 from neuroprog.evaluation import comparison
-from neuroprog.evaluation.choice import Choice, choose
+from neuroprog.evaluation.choice import CHOSEN, Choice, choose
 from neuroprog.evaluation.folds import Fold, FoldOutputs, folds_of, learning_key, run_folds
-from neuroprog.evaluation.predictions import CHOSEN, Predictions, Study
+from neuroprog.evaluation.predictions import Predictions, Study
 from neuroprog.evaluation.summary import Evaluation, Score, summarise
 from neuroprog.evaluation.variants import find_baseline, require_few_fits, variants_of, with_seeds
 from neuroprog.pipeline.patients import training_patients
@@ -105,8 +105,8 @@ def cross_validate(
     -------
     Evaluation
         As from `evaluate`, with the paired differences from the baseline. Scores are means over the
-        seeds. With several variants there is also the recipe "chosen", which is the one that each
-        fold's training patients favour. `Evaluation.chosen` names those.
+        seeds. An experiment with several variants also has the recipe "chosen", which is the one
+        that each fold's training patients favour. `Evaluation.chosen` names those.
 
     Examples
     --------
@@ -143,7 +143,7 @@ def cross_validate(
             for fold in folds_of(recipe, splits, folder, digests, keep_models=keep_models)
         ]
         outputs = run_folds(plan, patients)
-        choices = choose(outputs, baseline)
+        choices = choose(outputs, baseline) if brief else []
         rows = _rows_of(runs, outputs, choices, study)
         write_csv(folder / PREDICTIONS, COLUMNS, (line for row in rows for line in _lines(row)))
         write_csv(folder / CHOICES, Choice._fields, choices)

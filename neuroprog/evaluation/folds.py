@@ -108,7 +108,7 @@ def folds_of(
     *,
     keep_models: bool = False,
 ) -> list[Fold]:
-    code = recipe.code()
+    code = recipe.training_code()
     folds = []
     for number, (train, held) in enumerate(splits, 1):
         seen = [digests[patient.id] for patient in train] if keep_models else []

@@ -24,8 +24,6 @@ from neuroprog.runtime.settings import Table
 if TYPE_CHECKING:  # scoring need not wait for XGBoost
     from neuroprog.prognosis.judging import Prognosis
 
-CHOSEN = "chosen"  # stands for the recipe's name where each fold has picked its own
-
 Parts = dict[str, float]  # each input's contribution to a patient's log odds, by its meaning
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 
 from neuroprog.evaluation.comparison import ON_CHOOSING, ON_ONE_SEED, Comparison, compare
-from neuroprog.evaluation.predictions import CHOSEN, Predictions
+from neuroprog.evaluation.predictions import Predictions
 from neuroprog.evaluation.scores import OFFICIAL, official_scores
 from neuroprog.evaluation.summary import (
     BY_HOSPITAL,
@@ -29,14 +29,11 @@ NAME_WIDTH, NOTE_WIDTH = 32, 100
 
 
 def print_evaluation(evaluation: Evaluation) -> None:
-    is_brief = any(result.study and result.study.brief for result in evaluation.predictions)
-    if not is_brief:
-        print_scores(
-            [it for it in evaluation.scores if it.recipe != CHOSEN or not evaluation.chosen]
-        )
-    if is_brief or evaluation.chosen:
+    if any(result.study and result.study.brief for result in evaluation.predictions):
         _print_comparison(compare(evaluation))
-    elif any(result.seed is not None for result in evaluation.predictions):
+        return
+    print_scores(evaluation.scores)
+    if any(score.versus for score in evaluation.scores):
         print(textwrap.fill(ON_ONE_SEED, NOTE_WIDTH))
 
 

@@ -138,7 +138,7 @@ def _with_folders(
 
     A backbone that found another fold's checkpoint would have seen the patients whom it scores.
     """
-    code, settings = recipe.code(), to_table(recipe.settings)
+    code, settings = recipe.code() if start else recipe.training_code(), to_table(recipe.settings)
     if is_neural(folds[0].backbone):  # a training may go on elsewhere
         settings["training"] |= {"checkpoint_seconds": None, "device": None}
     made_by = code.key, settings, recipe.predictors, start and start.weights

@@ -65,7 +65,8 @@ def _text(value: str) -> str:
 
 
 def _paragraphs(model: Model, version: str, weights: str) -> Iterator[str]:
-    yield f"{TITLE}: {_text(model.recipe.name)}"
+    recipe = model.recipe.shared_table()
+    yield f"{TITLE}: {_text(recipe['name'])}"
     yield f"This is a model of neuroprog {_text(version)}, with the weights `{weights}`."
     if needs := list(dict.fromkeys(_needs(model))):
         yield from ("## What it needs", *needs)
@@ -74,7 +75,7 @@ def _paragraphs(model: Model, version: str, weights: str) -> Iterator[str]:
     yield from ("## The verdict's limits", *_limits(model))
     yield from ("## Inputs", *_inputs(model))
     yield from ("## Intended use", INTENDED_USE, "## Licence", LICENCE)
-    yield from ("## Recipe", f"```json\n{json.dumps(model.recipe.table(), indent=1)}\n```")
+    yield from ("## Recipe", f"```json\n{json.dumps(recipe, indent=1)}\n```")
 
 
 def _needs(model: Model) -> Iterator[str]:

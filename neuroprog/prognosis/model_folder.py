@@ -120,7 +120,7 @@ def save_model(model: Model, folder: Path) -> None:
     manifest = Manifest(
         format=FORMAT,
         version=__version__,
-        recipe=model.recipe.table(),
+        recipe=model.recipe.shared_table(),
         training_data=model.training_data,
         fallback=ManifestEntry(model.fallback.feature_names, model.fallback_calibration),
         members=tuple(map(MemberEntry.of, model.members)),

@@ -24,7 +24,7 @@ from neuroprog.runtime import machine
 from neuroprog.runtime.arguments import public
 from neuroprog.runtime.code import Code, code_of
 from neuroprog.runtime.errors import FileError, NeuroprogError
-from neuroprog.runtime.files import PathLike, fingerprint, is_file, names_in
+from neuroprog.runtime.files import PathLike, exists, fingerprint, is_file, names_in
 from neuroprog.runtime.messages import listed, quoted
 from neuroprog.runtime.settings import Settings, Table, from_table, to_table
 
@@ -77,12 +77,24 @@ class Recipe:
         return [part.build() for part in self.eeg_recipes]
 
     def code(self) -> Code:
-        """Return the code that trains it and predicts with it: all of ours, and any of a user's.
+        """Return the code that trains it and predicts with it: all of ours, and any of a user's."""
+        return code_of([it for part in self.eeg_recipes for it in (part.kind, type(part.settings))])
 
-        Its key also changes with the pretrained weights.
-        """
-        code = code_of([it for part in self.eeg_recipes for it in (part.kind, type(part.settings))])
+    def training_code(self) -> Code:
+        """Return its `code`, with a key that also changes with the pretrained weights."""
+        code = self.code()
         return replace(code, key=fingerprint(code.key, *map(edition_of, _networks(self))))
+
+    def shared_table(self) -> Table:
+        """Return its `table` for a model, without the path to a folder of pretrained weights."""
+        table = self.table()
+        for part in (table, *table["ensemble"].get("members", ())):
+            network = part.get("network", {})
+            source = network.get("pretrained") if isinstance(network, dict) else None
+            if isinstance(source, str) and os.path.isabs(source):
+                network["pretrained"] = Path(source).name
+                table["name"] = table["name"].replace(source, Path(source).name)
+        return table
 
     def table(self) -> Table:
         """Return the recipe as a table of every setting, which no change of defaults can alter."""
@@ -103,6 +115,7 @@ def load_recipe(recipe: Recipe | PathLike, overrides: Overrides | None = None) -
     it is, or as a copy with the overrides.
     """
     source = recipe.name if isinstance(recipe, Recipe) else os.fspath(recipe)
+    backbone_names()  # a mistake in a plugin's code is not one in the recipe
     try:
         changes = nested(overrides or {})
         if isinstance(recipe, Recipe):
@@ -219,7 +232,7 @@ def _read(source: str, folder: Path, depth: int = 0) -> Table:
     else:
         path = _find(source, folder)
         try:
-            table = _resolve_member_paths(parse_recipe(read_text(path)), path.parent)
+            table = _resolve_paths(parse_recipe(read_text(path)), path.parent)
             table.setdefault("name", path.stem)
             if path.parent != machine.RECIPES or path.stem != table.get("backbone"):
                 table = _over_base(table, path.parent, depth)
@@ -260,9 +273,13 @@ def _over_base(table: Table, folder: Path, depth: int) -> Table:
     return merged(_read(shipped, folder), rest) if shipped else rest
 
 
-def _resolve_member_paths(table: Table, folder: Path) -> Table:
-    for part in (table, table.get("quick")):
-        ensemble = part.get(ENSEMBLE) if isinstance(part, dict) else None
+def _resolve_paths(table: Table, folder: Path) -> Table:
+    """Let the paths of members and of pretrained weights start from the recipe's folder."""
+    for part in (it for it in (table, table.get("quick")) if isinstance(it, dict)):
+        ensemble, network = part.get(ENSEMBLE), part.get("network", {})
+        source = network.get("pretrained") if isinstance(network, dict) else None
+        if source and isinstance(source, str) and exists(folder / source):
+            network["pretrained"] = str(folder / source)
         if isinstance(ensemble, dict) and isinstance(ensemble.get("members"), list):
             ensemble["members"] = [
                 str(folder / entry) if isinstance(entry, str) and ".toml" in entry else entry

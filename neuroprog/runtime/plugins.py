@@ -49,7 +49,7 @@ def installed_plugins() -> dict[str, Any]:
 
 
 def _find(entry: str) -> Plugin:
-    path = Path(entry).expanduser().resolve()
+    path = Path(os.path.expanduser(entry)).resolve()
     if all(map(str.isidentifier, entry.split("."))) and path.suffix != ".py":
         top = entry.partition(".")[0]
         spec = None if top in sys.modules else importlib.util.find_spec(top)

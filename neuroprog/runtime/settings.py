@@ -57,6 +57,7 @@ def from_table(kind: type[Kind], table: Table, beside: type[Settings] = Settings
             hint = f"; did you mean '{close[0]}'?" if close else ""
             raise ValueError(f"unknown key {quoted(key)}{hint}") from None
         cause = first["msg"].removeprefix("Value error, ").replace("Input should", "should")
+        cause = cause.replace("a valid array", "a list in brackets, as in [1,2]")
         found = "" if isinstance(first["input"], dict) else f", not {quoted(str(first['input']))}"
         raise ValueError(f"{key}: {cause}{found}" if key else cause) from None
     return settings

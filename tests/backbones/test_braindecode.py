@@ -16,7 +16,7 @@ from neuroprog.evaluation.variants import variants_of
 from neuroprog.recipes.recipe import load_recipe
 from neuroprog.runtime import machine
 from tests.backbones.courses import build
-from tests.cohorts import planted_cohort
+from tests.cohorts import contents, planted_cohort
 
 SMALL = {"encoding.rate": 64, "training.steps": 60, "training.batch_size": 8, "validation.folds": 2}
 STILL = SMALL | {"training.steps": 2, "training.head_only_epochs": 5}
@@ -68,6 +68,8 @@ def test_a_model_that_needs_the_electrodes_places_gets_them():
     assert x["T7"] < x["C3"] < -0.03 < x["Cz"] < 0.03 < x["C4"] < x["T8"]
     leads = build("braindecode", {"encoding.montage": "bipolar"}).build().chs_info
     assert [each["ch_name"] for each in leads[:2]] == ["Fp1-F7", "F7-T7"]
+    labram = {"network.name": "Labram", "network.options.num_layers": 1, "encoding.rate": 200}
+    assert build("braindecode", labram).build()(torch.zeros(1, 19, 2000)).shape == (1, 2)
 
 
 @pytest.mark.parametrize(
@@ -118,6 +120,7 @@ def test_a_folders_weights_arrive_and_the_trained_model_needs_them_no_more(cohor
     neuroprog.train(cohorts[0], tmp_path / "model", "braindecode:quick", settings)
     shutil.rmtree(tmp_path / "saved")
     shared = neuroprog.export_model(tmp_path / "model", tmp_path / "shared")
+    assert not any(str(tmp_path).encode() in each for each in contents(shared).values())
     assert len(neuroprog.predict(shared, cohorts[1], tmp_path / "outputs")) == 16
     assert_body_arrived(neuroprog.train(cohorts[1], tmp_path / "tuned", start_from=shared), weights)
 
@@ -158,9 +161,17 @@ def test_weights_that_do_not_fit_the_body_are_never_left_out_in_silence(tmp_path
     assert "this" not in sys.modules
 
 
+@pytest.mark.parametrize("path", ["saved", "saved/model.safetensors"])
+def test_a_recipe_file_finds_the_weights_beside_it(path, tmp_path):
+    weights = save_eegnet(tmp_path / "saved")
+    (tmp_path / "mine.toml").write_text(f'base = "braindecode"\nnetwork.pretrained = "{path}"')
+    network = build(tmp_path / "mine.toml").build_for_training()
+    assert torch.equal(network.conv_temporal.weight, weights["conv_temporal.weight"])
+
+
 def test_other_weights_in_the_same_folder_are_other_work(tmp_path):
     recipe, keys = load_recipe("braindecode", {"network.pretrained": str(tmp_path)}), []
     for _ in range(2):
         save_eegnet(tmp_path)
-        keys += [recipe.code().key, recipe.code().key]
+        keys += [recipe.training_code().key for _ in range(2)]
     assert keys[0] == keys[1] != keys[2]

@@ -90,10 +90,26 @@ def test_a_modules_own_logits_are_those_of_good_and_poor(tmp_path):
     assert backbone.infer([np.ones((19, 128), np.float32)])[0, 0] == 3
 
 
-def test_a_module_with_other_outputs_is_told_what_to_give(tmp_path):
-    register(lambda: nn.GRU(128, 4, batch_first=True))
-    with pytest.raises(neuroprog.NeuroprogError, match=r"GRU gives \(2, 19, 4\).*one tensor"):
-        fitted("mine", tmp_path, SMALL)
+@pytest.mark.parametrize(
+    ("network", "message"),
+    [
+        (lambda: nn.GRU(128, 4, batch_first=True), r"GRU gives \(2, 19, 4\).*one tensor"),
+        (lambda: None, "should return a torch module"),
+        (lambda: NETWORKS["one lazy logit"]().append(nn.Sigmoid()), "remove its last sigmoid"),
+        (lambda: NETWORKS["two logits"]().append(nn.Softmax(1)), "remove its last sigmoid"),
+    ],
+)
+def test_a_module_with_other_outputs_is_refused_before_any_data_is_read(network, message, tmp_path):
+    register(network)
+    with pytest.raises(neuroprog.NeuroprogError, match=message):
+        neuroprog.train(tmp_path / "absent", tmp_path / "model", "mine", SMALL)
+
+
+@pytest.mark.parametrize("batch_first", [True, False])
+def test_a_module_that_mixes_the_rows_of_a_batch_is_noticed(batch_first, caplog):
+    register(lambda: nn.TransformerEncoderLayer(128, 2, 8, batch_first=batch_first))
+    build("mine", SMALL).check()
+    assert ("batch_first=True" in caplog.text) == (not batch_first)
 
 
 def test_own_settings_and_an_own_encoding_still_get_the_heads(tmp_path):

@@ -89,17 +89,16 @@ def test_on_chance_outcomes_only_the_best_variant_looks_good(tmp_path):
     assert np.mean(best) > 0.59
 
 
-def test_the_terminal_and_the_page_name_the_winners_and_warn_of_one_seed(tmp_path, cli):
+@pytest.mark.parametrize("flags", [(), ("--baseline", "clinical")], ids=["plain", "experiment"])
+def test_one_seed_is_warned_of_and_an_experiment_names_its_winners(flags, tmp_path, cli):
     data = planted_cohort(tmp_path / "data", 24, hours=[5])
-    recipes = ("--recipe", "clinical", "--recipe", "qeeg:quick")
+    recipes = ("--recipe", "clinical", "--recipe", "qeeg:quick", *flags)
     status, printed, said = cli("cv", data, tmp_path / "results", *recipes, "--folds", 2)
     assert status == 0, said
-    assert "Fold 2 chose qeeg:quick" in printed
-    for text in (printed, (tmp_path / "results/report.html").read_text("utf-8")):
+    page = (tmp_path / "results/report.html").read_text("utf-8")
+    for text in (printed, page):
         assert "leave out the noise of training" in " ".join(text.split())
-        assert "Scores of chosen" not in text
-    table = pd.read_csv(tmp_path / "results/figures/variants-at-72-h-chosen-in-each-fold.csv")
-    assert table.Variant.tolist() == ["qeeg:quick"] * 2
+    assert ("Fold 2 chose qeeg:quick" in printed) == ("Chosen in each" in page) == bool(flags)
 
 
 def test_a_tie_goes_to_the_baseline_and_one_variant_is_no_choice(tmp_path):

@@ -45,7 +45,7 @@ def test_an_experiment_opens_with_its_table(browser, small_cohort, tmp_path, cli
     varied = ("--vary", "fallback.trees.depth=1,2", "--vary", "decision.cpc=mean,median")
     assert cli("cv", small_cohort, tmp_path, "--recipe", "clinical", "--folds", 2, *varied)[0] == 0
     page = opened(browser, tmp_path / "report.html")
-    assert page.locator("table").first.locator("tbody tr").count() == 4
+    assert page.locator("table").first.locator("tbody tr").count() == 5  # with `chosen`
     assert page.locator("h2", has_text="in detail").count() == 1  # the baseline's alone
     assert "inf," not in page.inner_text("body")
 

@@ -12,7 +12,7 @@ from torch import nn
 
 from neuroprog.backbones.braindecode import library
 from neuroprog.backbones.neural import segment_inputs
-from neuroprog.backbones.neural.on_device import building, tried
+from neuroprog.backbones.neural.on_device import tried
 from neuroprog.backbones.neural.pretrained import CONFIG, require_weights, source_of
 from neuroprog.backbones.neural.segments import SegmentBackbone, SegmentSettings
 from neuroprog.runtime.errors import FileError
@@ -59,8 +59,10 @@ class Braindecode(SegmentBackbone[BraindecodeSettings]):
 
     def build_for_training(self) -> nn.Module:
         shape, rate = self.settings.encoding.shape, self.settings.encoding.rate
+        name, options = self.settings.network.name, self.settings.network.options
+        subject = f"{name} with {options}" if options else name
         cause = (
-            f"{self.settings.network.name} cannot take {counted(shape[0], 'channel')} of "
+            f"{subject} cannot take {counted(shape[0], 'channel')} of "
             f"{shape[1]:,} samples at {rate} Hz"
         )
         network = tried(self.build, shape, cause, "Change [encoding] or network.options")
@@ -69,8 +71,7 @@ class Braindecode(SegmentBackbone[BraindecodeSettings]):
         return network
 
     def check(self) -> None:
-        with building():
-            self.build_for_training()
+        super().check()
         saved, encoding = self._config(), self.settings.encoding
         theirs = [str(each.get("ch_name")).upper() for each in saved.get("chs_info") or ()]
         ours = [each["ch_name"].upper() for each in library.channels_of(encoding)]

@@ -4,7 +4,7 @@ import difflib
 import inspect
 import warnings
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -77,11 +77,14 @@ def create_model(
     """Return the model for the encoding's segments, with the logits of Good and Poor."""
     import mne
 
-    channels, samples = encoding.shape
-    signal = 2, channels, channels_of(encoding), samples, samples / encoding.rate, encoding.rate
+    channels, samples = channels_of(encoding), encoding.shape[1]
+    signal = 2, len(channels), channels, samples, samples / encoding.rate, encoding.rate
     with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
         given = dict(zip(SIGNAL_ARGUMENTS, signal, strict=True))
-        return kind(**given, **arguments_for(kind, options))
+        model = kind(**given, **arguments_for(kind, options))
+    if "ch_names" in inspect.signature(model.forward).parameters:  # LaBraM asks with each batch
+        vars(model)["forward"] = partial(model.forward, ch_names=[it["ch_name"] for it in channels])
+    return model
 
 
 def channels_of(encoding: SegmentEncoding) -> list[dict[str, Any]]:

@@ -3,6 +3,8 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -11,6 +13,7 @@ from torch.nn.utils import parametrize
 from neuroprog.backbones.neural.layers import Heads, Logits
 from neuroprog.data.clinical import CPC_CLASSES
 from neuroprog.runtime.errors import NeuroprogError
+from neuroprog.runtime.messages import warn
 from neuroprog.training.stepper import Weights
 
 MOST_LOGITS = 2  # more outputs than this are features
@@ -55,33 +58,66 @@ class Adapter(nn.Module):
 def with_heads(network: nn.Module, sample: Callable[[], Tensor]) -> nn.Module:
     """Return the network, in an `Adapter` unless it has our two outputs.
 
-    Only a trial tells, for which `sample` gives a batch on the network's device.
+    Only a trial tells, for which `sample` gives one input on the network's device.
     """
+    if not isinstance(network, nn.Module):
+        raise NeuroprogError(f"`build` should return a torch module, not {type(network).__name__}")
     if any(isinstance(layer, Heads) for layer in network.modules()):
         return network
-    batch, calls = sample(), list[tuple[int, int]]()
+    one, name = sample(), type(network).__name__
+    batch = torch.stack([one, one.flip(-1) / 2])
+    outputs, last = _trial(network.to(batch.device).eval(), batch)
+    if not (isinstance(outputs, Tensor) and outputs.shape[:1] == (2,)):
+        parts = outputs if isinstance(outputs, tuple | list) else [outputs]
+        shapes = [tuple(it.shape) if isinstance(it, Tensor) else type(it).__name__ for it in parts]
+        if shapes == [(2,), (2, CPC_CLASSES)]:
+            return network
+        raise NeuroprogError(
+            f"{name} gives {', '.join(map(str, shapes))} for a batch of 2. It should give one "
+            "tensor of features or logits with a row for each input, or a pair of (2,) and (2, 5)"
+        )
+    rows = outputs.reshape(2, -1)
+    if not _agree(rows[1], _trial(network, batch[[1, 1]])[0][1]):
+        warn(
+            f"what {name} gives for a segment is random, or depends on the others in its batch. "
+            "A recurrent or attention layer may lack batch_first=True"
+        )
+    if rows.shape[1] > MOST_LOGITS or last is None:
+        return Adapter(network, rows.shape[1], NO_LAYER)
+    if last.given.numel() == rows.numel():
+        logits = last.given.reshape(2, -1)
+        if _agree(rows, logits.sigmoid()) or _agree(rows, logits.softmax(dim=1)):
+            raise NeuroprogError(
+                f"{name} should give logits, so remove its last sigmoid or softmax"
+            )
+    return Adapter(network, last.features, last.place)
+
+
+class _Call(NamedTuple):
+    place: int  # among `_layers`
+    features: int  # that it took for each input
+    given: Tensor
+
+
+def _trial(network: nn.Module, batch: Tensor) -> tuple[Any, _Call | None]:
+    """Return the network's output, and the last call of a layer that has weights."""
+    last = None
+
+    def note(place: int, _: nn.Module, inputs: tuple[object, ...], output: object) -> None:
+        nonlocal last
+        if inputs and isinstance(inputs[0], Tensor) and isinstance(output, Tensor):
+            last = _Call(place, inputs[0].numel() // len(batch), output)
+
     with ExitStack() as hooks, torch.no_grad():
         for place, layer in enumerate(_layers(network)):
+            hooks.enter_context(layer.register_forward_hook(partial(note, place)))
+        outputs = network(batch)
+    return outputs, last
 
-            def note(_: nn.Module, inputs: tuple[object, ...], place: int = place) -> None:
-                if inputs and isinstance(inputs[0], Tensor):
-                    calls.append((inputs[0].numel(), place))
 
-            hooks.enter_context(layer.register_forward_pre_hook(note))
-        outputs = network.to(batch.device).eval()(batch)
-    size = len(batch)
-    if isinstance(outputs, Tensor) and outputs.shape[:1] == (size,):
-        if outputs[0].numel() > MOST_LOGITS or not calls:
-            return Adapter(network, outputs[0].numel(), NO_LAYER)
-        return Adapter(network, calls[-1][0] // size, calls[-1][1])
-    parts = outputs if isinstance(outputs, tuple | list) else [outputs]
-    shapes = [tuple(it.shape) if isinstance(it, Tensor) else type(it).__name__ for it in parts]
-    if shapes != [(size,), (size, CPC_CLASSES)]:
-        raise NeuroprogError(
-            f"{type(network).__name__} gives {', '.join(map(str, shapes))} for a batch of {size}. "
-            "It should give one tensor of features or logits, with a row for each input"
-        )
-    return network
+def _agree(rows: Tensor, others: Tensor) -> bool:
+    """Whether they differ only by rounding."""
+    return not (rows - others.reshape(rows.shape)).norm() > 1e-3 * rows.norm()
 
 
 def with_weights(network: nn.Module, weights: Weights) -> nn.Module:

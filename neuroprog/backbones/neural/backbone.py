@@ -122,7 +122,7 @@ class NeuralBackbone(OnDevice, Backbone[NeuralKind]):
 
         def sample() -> torch.Tensor:
             values = Substitutes(examples, run).draw(examples[0], np.random.default_rng(0))[1]
-            return self.device.stack([values] * 2).to(self.device.kind, torch.float32)
+            return self.device.stack([values])[0].to(self.device.kind, torch.float32)
 
         def train_with(settings: TrainingSettings) -> Progress:
             if self._start:

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from neuroprog.backbones.neural.adapter import with_weights
+from neuroprog.backbones.neural.adapter import with_heads, with_weights
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import NeuroprogError, describe
 from neuroprog.runtime.faults import (
@@ -89,6 +89,15 @@ class OnDevice:
         if self.device.can_overflow and not np.isfinite(logits).all():
             raise HalfPrecisionError
         return logits
+
+    def _try_out(self, build: Callable[[], nn.Module], shape: Sequence[int]) -> None:
+        """Raise any mistake that one input shows. A fault of the machine is left to training."""
+        try:
+            with building():
+                with_heads(build(), lambda: torch.randn(*shape).to(self.device.kind))
+        except RuntimeError as error:
+            if not is_machine_fault(error):
+                raise
 
     def _train_on_device(self, train: Callable[[TrainingSettings], Progress], run: Run) -> Progress:
         """Return what `train` gives from the run's seed, leaving torch's random state alone.

@@ -1,9 +1,10 @@
 """Pretrained weights, which are downloaded only on request and otherwise read from disk.
 
 Their source is the name of a timm network, a repository on the Hugging Face hub as `owner/name`, or
-the absolute path of a folder.
+the absolute path of a folder or a file.
 """
 
+import os
 import re
 import shutil
 import tempfile
@@ -12,22 +13,22 @@ from pathlib import Path
 
 from neuroprog.runtime import machine
 from neuroprog.runtime.errors import FileError, NeuroprogError, describe
-from neuroprog.runtime.files import exists, is_folder, read_with, status_of, write_with
+from neuroprog.runtime.files import exists, read_with, status_of, write_with
 
 WEIGHTS, CONFIG = "model.safetensors", "config.json"
 _REPOSITORY = re.compile(r"\w[\w.-]*/\w[\w.-]*")
 
 
 def source_of(folder_or_repository: str) -> str:
-    """Return the source that a user means. A folder that exists comes before a repository."""
-    path = Path(folder_or_repository).expanduser()
-    is_repository = _REPOSITORY.fullmatch(folder_or_repository) and not is_folder(path)
+    """Return the source that a user means. A path that exists comes before a repository."""
+    path = Path(os.path.expanduser(folder_or_repository))
+    is_repository = _REPOSITORY.fullmatch(folder_or_repository) and not exists(path)
     return folder_or_repository if is_repository else str(path.absolute())
 
 
 def weights_path(source: str) -> Path:
     if Path(source).is_absolute():
-        return Path(source, WEIGHTS)
+        return Path(source) if source.endswith(".safetensors") else Path(source, WEIGHTS)
     if "/" in source:
         return machine.PRETRAINED / source.replace("/", "--") / WEIGHTS
     return machine.PRETRAINED / f"{source}.safetensors"
@@ -36,7 +37,7 @@ def weights_path(source: str) -> Path:
 def edition_of(source: str) -> list[object]:
     """Return values that change when a folder's or a repository's weights are replaced."""
     path = weights_path(source)
-    files = (path, path.with_name(CONFIG)) if path.name == WEIGHTS else ()
+    files = (path, path.with_name(CONFIG)) if "/" in source or os.sep in source else ()
     return [status and (status.st_size, status.st_mtime_ns) for status in map(status_of, files)]
 
 
@@ -56,8 +57,9 @@ def require_weights(source: str, recipe: str = "") -> Path:
     command = f"neuroprog weights {f'--recipe {recipe}' if recipe else f'{own}={source}'}"
     if exists(path):
         raise FileError(path, f"is damaged. Fetch it again with `{command}`")
+    no_folder = f"there is no folder {source}, and " if "/" in source else ""
     raise NeuroprogError(
-        f"the pretrained weights of {source} are not in {path.parent}. "
+        f"{no_folder}the pretrained weights of {source} are not in {path.parent}. "
         f"Fetch them with `{command}`, or set network.pretrained=false"
     )
 

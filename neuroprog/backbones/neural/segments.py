@@ -76,6 +76,8 @@ class SegmentSettings(NeuralSettings):
     >>> @dataclass(frozen=True)
     ... class MySettings(SegmentSettings):
     ...     width: int = 32
+    >>> class Mine(SegmentBackbone):
+    ...     settings_type = MySettings  # `build` can now read self.settings.width
     """
 
     encoding: SegmentEncoding = field(default_factory=SegmentEncoding, kw_only=True)
@@ -109,6 +111,7 @@ class SegmentBackbone(NeuralBackbone[NeuralKind]):
     settings_type: ClassVar[type[Settings]] = SegmentSettings
     encode_function: ClassVar[Callable[[Any, Hour], Encoding | None]] = segment_inputs.encode
     batch_size = 16  # in prediction
+    _shape: tuple[int, int] | None = None  # of a segment, unless a subclass encodes in its own way
 
     def __init__(self, settings: NeuralKind) -> None:
         super().__init__(settings)
@@ -119,6 +122,11 @@ class SegmentBackbone(NeuralBackbone[NeuralKind]):
                     f"{kind.__name__} has no `encode`, so derive its settings from SegmentSettings"
                 )
             self.reads_voltage &= encoding.scaling != "zscore"
+            self._shape = encoding.shape
+
+    def check(self) -> None:
+        if self._shape:
+            self._try_out(self.build_for_training, self._shape)
 
     def recordings(self, course: Course) -> list[EncodedRecord]:
         """Return the recordings that the system uses: all, unless this is overridden."""

@@ -1,13 +1,12 @@
 """The cohort page: verdicts and scores first, then a paper's tables, then each recipe in detail.
 
-With several variants it opens with their comparison. That of an experiment is then about the
-baseline alone, and the details of the others, and of each hospital, stay in the files.
+The page of an experiment opens with its variants, and is then about the baseline alone. The details
+of the others, and of each hospital, stay in the files.
 """
 
 from pathlib import Path
 
 from neuroprog.evaluation.comparison import compare
-from neuroprog.evaluation.predictions import CHOSEN
 from neuroprog.evaluation.summary import Evaluation, Score, by_recipe_and_horizon
 from neuroprog.report.cohort import comparison, patients, scores, usefulness
 from neuroprog.report.cohort.exhibits import Section, save_exhibits
@@ -60,9 +59,6 @@ def write_cohort_report(
         about_baseline = sections({baseline: recipes[baseline]}, overall)
         on_page = [opening, comparison.about_the_rest(compared), *about_baseline]
         in_files = [opening, *sections(recipes, scored)] if figures is not None else []
-    elif evaluation.chosen:
-        del recipes[CHOSEN]
-        on_page = in_files = [comparison.section(compare(evaluation)), *sections(recipes, scored)]
     else:
         on_page = in_files = sections(recipes, scored)
     write_page(path, "cohort.html", cohort=cohort, sections=on_page)

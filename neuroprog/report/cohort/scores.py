@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from neuroprog.data.clinical import outcome_name
-from neuroprog.evaluation.comparison import ON_DIFFERENCES
+from neuroprog.evaluation.comparison import ON_DIFFERENCES, ON_ONE_SEED
 from neuroprog.evaluation.predictions import Predictions
 from neuroprog.evaluation.scores import (
     AUROC,
@@ -152,12 +152,11 @@ def _verdicts(
 
 def _compared(recipes: Recipes, scores: Sequence[Score]) -> list[Grid | Figures | str]:
     """Return all recipes' ROC curves, and their differences from the baseline."""
-    pens = pens_of(recipes)
-    differences = difference_grids(score for score in scores if score.recipe in recipes)
+    pens, differences = pens_of(recipes), difference_grids(scores)
     curves = roc_panels([(results[-1], pens[name]) for name, results in recipes.items()])
     parts: list[Grid | Figures | str] = [Figures(curves, pens)] if curves else []
     parts += [Grid.of(title, "Recipe", cells) for title, cells in differences.items()]
-    return [*parts, ON_DIFFERENCES] if differences else parts
+    return [*parts, f"{ON_DIFFERENCES} {ON_ONE_SEED}"] if differences else parts
 
 
 def _confusion(result: Predictions) -> Grid:
