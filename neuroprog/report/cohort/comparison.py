@@ -32,9 +32,6 @@ def section(comparison: Comparison) -> Section:
     )
     table = Grid.of("Scores and differences", "Recipe", cells, spread + comparison.note())
     parts: list[Grid | Figures] = [replace(table, titled=False, style="scores variants")]
-    if comparison.winners:
-        rows: list[list[Cell]] = [[fold, name] for fold, name in comparison.winners.items()]
-        parts.append(Grid("Chosen in each fold", ["Fold", "Variant"], rows, ON_CHOOSING, "plain"))
     if len(variants) > 1:
         panels = []
         for score in variants[comparison.baseline]:
@@ -43,6 +40,9 @@ def section(comparison: Comparison) -> Section:
                 by_number[numbers[name]].append(scores[score].difference)
             panels.append(difference_panel(score, by_number))
         parts.append(Figures(panels, note=ON_PLOTS))
+    if comparison.winners:
+        rows: list[list[Cell]] = [[fold, name] for fold, name in comparison.winners.items()]
+        parts.append(Grid("Chosen in each fold", ["Fold", "Variant"], rows, ON_CHOOSING, "plain"))
     return Section(f"Variants at {last} h", parts)
 
 
