@@ -6,7 +6,6 @@ from statistics import fmean, stdev
 import numpy as np
 
 import neuroprog
-from neuroprog.evaluation.choice import CHOSEN
 from neuroprog.evaluation.scores import AUROC
 from neuroprog.runtime.terminal import print_table
 
@@ -16,7 +15,7 @@ MARKERS = [f"M{number}" for number in range(20)]
 
 def on_chance(folder: Path) -> None:
     """Each variant has one marker of pure noise, so 0.5 is the truth for all of them."""
-    found: dict[str, list[float]] = {"The best variant": [], CHOSEN: []}
+    found: dict[str, list[float]] = {"The best variant": [], "chosen": []}
     for seed in range(COHORTS):
         data, vary = _noise_cohort(folder / f"data{seed}", seed), {"predictors": MARKERS}
         scores = neuroprog.cross_validate(data, folder / str(seed), "clinical", vary=vary).scores
@@ -24,7 +23,7 @@ def on_chance(folder: Path) -> None:
         aurocs = {
             s.recipe: s.value for s in scores if (s.versus, s.hours, s.hospital, s.name) == wanted
         }
-        found[CHOSEN].append(aurocs.pop(CHOSEN))
+        found["chosen"].append(aurocs.pop("chosen"))
         found["The best variant"].append(max(aurocs.values()))
     rows = [(name, f"{fmean(each):.3f}", f"{stdev(each):.3f}") for name, each in found.items()]
     print_table(("", "Mean AUROC", "SD"), rows, f"{COHORTS} cohorts of {PATIENTS} patients")
