@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pytest
@@ -105,11 +106,19 @@ def test_a_module_with_other_outputs_is_refused_before_any_data_is_read(network,
         neuroprog.train(tmp_path / "absent", tmp_path / "model", "mine", SMALL)
 
 
-@pytest.mark.parametrize("batch_first", [True, False])
-def test_a_module_that_mixes_the_rows_of_a_batch_is_noticed(batch_first, caplog):
-    register(lambda: nn.TransformerEncoderLayer(128, 2, 8, batch_first=batch_first))
-    build("mine", SMALL).check()
-    assert ("batch_first=True" in caplog.text) == (not batch_first)
+class AlwaysRandom(nn.Linear):
+    def forward(self, x):
+        return nn.functional.dropout(super().forward(x))
+
+
+def test_only_a_module_that_mixes_the_rows_of_a_batch_is_refused_for_that():
+    attention = partial(nn.TransformerEncoderLayer, 128, 2, 8)
+    for sound in (partial(attention, batch_first=True), partial(AlwaysRandom, 128, 4)):
+        register(sound)
+        build("mine", SMALL).check()
+    register(attention)
+    with pytest.raises(neuroprog.NeuroprogError, match="batch_first=True"):
+        build("mine", SMALL).check()
 
 
 def test_own_settings_and_an_own_encoding_still_get_the_heads(tmp_path):

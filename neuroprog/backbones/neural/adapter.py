@@ -13,7 +13,6 @@ from torch.nn.utils import parametrize
 from neuroprog.backbones.neural.layers import Heads, Logits
 from neuroprog.data.clinical import CPC_CLASSES
 from neuroprog.runtime.errors import NeuroprogError
-from neuroprog.runtime.messages import warn
 from neuroprog.training.stepper import Weights
 
 MOST_LOGITS = 2  # more outputs than this are features
@@ -77,9 +76,11 @@ def with_heads(network: nn.Module, sample: Callable[[], Tensor]) -> nn.Module:
             "tensor of features or logits with a row for each input, or a pair of (2,) and (2, 5)"
         )
     rows = outputs.reshape(2, -1)
-    if not _agree(rows[1], _trial(network, batch[[1, 1]])[0][1]):
-        warn(
-            f"what {name} gives for a segment is random, or depends on the others in its batch. "
+    # A network that is random even in evaluation mode disagrees with itself, and cannot be judged.
+    beside_itself, again = (_trial(network, batch[[1, 1]])[0][1] for _ in range(2))
+    if _agree(beside_itself, again) and not _agree(rows[1], beside_itself):
+        raise NeuroprogError(
+            f"what {name} gives for a segment depends on the others in its batch. "
             "A recurrent or attention layer may lack batch_first=True"
         )
     if rows.shape[1] > MOST_LOGITS or last is None:
