@@ -6,7 +6,7 @@ from statistics import fmean, stdev
 import numpy as np
 
 import neuroprog
-from neuroprog.evaluation.scores import AUROC
+from benchmarks.measure import auroc
 from neuroprog.runtime.terminal import print_table
 
 COHORTS, PATIENTS = 20, 100
@@ -18,11 +18,9 @@ def on_chance(folder: Path) -> None:
     found: dict[str, list[float]] = {"The best variant": [], "chosen": []}
     for seed in range(COHORTS):
         data, vary = _noise_cohort(folder / f"data{seed}", seed), {"predictors": MARKERS}
-        scores = neuroprog.cross_validate(data, folder / str(seed), "clinical", vary=vary).scores
-        wanted = (None, 72, None, AUROC)
-        aurocs = {
-            s.recipe: s.value for s in scores if (s.versus, s.hours, s.hospital, s.name) == wanted
-        }
+        evaluation = neuroprog.cross_validate(data, folder / str(seed), "clinical", vary=vary)
+        names = {each.recipe for each in evaluation.predictions}
+        aurocs = {name: auroc(evaluation, name).value for name in names}
         found["chosen"].append(aurocs.pop("chosen"))
         found["The best variant"].append(max(aurocs.values()))
     rows = [(name, f"{fmean(each):.3f}", f"{stdev(each):.3f}") for name, each in found.items()]

@@ -1,12 +1,11 @@
 """The recipes side by side: on the hard simulated cohort, and on a folder of real EEG."""
 
-import os
 from pathlib import Path
 from statistics import fmean
 
 import neuroprog
 from benchmarks.departures import ONE_NETWORK, UNHELD
-from benchmarks.measure import auroc, auroc_text
+from benchmarks.measure import auroc, auroc_text, stand_in_cohort
 from neuroprog.runtime.terminal import print_table
 
 PATIENTS, FOLDS, SPLITS = 240, 3, 5
@@ -29,7 +28,7 @@ def on_the_hard_cohort(folder: Path) -> None:
 
 
 def on_the_stand_in(folder: Path) -> None:
-    data, rows = Path(os.environ["NEUROPROG_TEST_DATA"], "standin-cohort"), []
+    data, rows = stand_in_cohort(), []
     for recipe in ("blocks", "qeeg"):
         splits = (neuroprog.cross_validate(data, folder, recipe, seed=n) for n in range(SPLITS))
         values = [auroc(evaluation).value for evaluation in splits]

@@ -79,6 +79,10 @@ def compare(title: str, rows: Iterable[tuple[str, Cost, Cost]]) -> None:
     print_table(header, cells, title)
 
 
+def stand_in_cohort() -> Path:
+    return Path(os.environ["NEUROPROG_TEST_DATA"], "standin-cohort")
+
+
 def auroc_text(evaluation: Evaluation, recipe: str | None = None, hours: int = 72) -> str:
     score = auroc(evaluation, recipe, hours)
     return f"{score.value:.2f} {score.interval_text()}"

@@ -1,10 +1,10 @@
 """Networks on the stand-in cohort, whose EEG is real but is not coma."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 
 import neuroprog
+from benchmarks.measure import stand_in_cohort
 from neuroprog.evaluation.printing import print_evaluation
 from neuroprog.recipes.recipe import load_recipe
 
@@ -27,7 +27,7 @@ def of_convnext(folder: Path) -> None:
         replace(load_recipe("convnext", SHORT | changes), name=name)
         for name, changes in CONVNEXT_FORMS.items()
     ]
-    print_evaluation(neuroprog.cross_validate(_stand_in(), folder, forms, folds=3))
+    print_evaluation(neuroprog.cross_validate(stand_in_cohort(), folder, forms, folds=3))
 
 
 def of_braindecode(folder: Path) -> None:
@@ -35,10 +35,6 @@ def of_braindecode(folder: Path) -> None:
     vary = {"network.name": ["EEGNet", "ShallowFBCSPNet", "EEGConformer"]}
     print_evaluation(
         neuroprog.cross_validate(
-            _stand_in(), folder, "braindecode:quick", folds=3, vary=vary, seeds=3
+            stand_in_cohort(), folder, "braindecode:quick", folds=3, vary=vary, seeds=3
         )
     )
-
-
-def _stand_in() -> Path:
-    return Path(os.environ["NEUROPROG_TEST_DATA"], "standin-cohort")

@@ -5,7 +5,6 @@ patients that it was not trained on. Those without EEG are left out, as the fall
 them.
 """
 
-import os
 import shutil
 from collections.abc import Callable
 from functools import partial
@@ -16,7 +15,7 @@ import numpy as np
 from sklearn.metrics import roc_auc_score
 
 import neuroprog
-from benchmarks.measure import auroc
+from benchmarks.measure import auroc, stand_in_cohort
 from benchmarks.shortcuts import leave_only_the_ward
 from neuroprog.data.clinical import Clinical, PatientFile, format_patient_file
 from neuroprog.data.cohort import read_cohort
@@ -49,7 +48,7 @@ def hard_cohorts(folder: Path) -> tuple[Path, Path]:
 
 def stand_in(folder: Path, recipe: str, changes: Overrides) -> float:
     """Return the AUROC in three folds of the stand-in cohort, whose EEG is real."""
-    data = Path(os.environ["NEUROPROG_TEST_DATA"], "standin-cohort")
+    data = stand_in_cohort()
     with TemporaryDirectory(dir=folder) as results:
         evaluation = neuroprog.cross_validate(data, results, recipe, folds=3, overrides=changes)
     return auroc(evaluation).value

@@ -40,9 +40,9 @@ BRIEF = ("--set", "training.steps=2", "--set", "validation.folds=2")
 def _own_imports(monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.chdir(tmp_path)
-    plugins._entry_points.cache_clear()
+    plugins.installed_plugins.cache_clear()
     yield
-    plugins._entry_points.cache_clear()
+    plugins.installed_plugins.cache_clear()
     for name in [it for it in sys.modules if it.split(".")[0] in {"lab", "my_widths"}]:
         del sys.modules[name]
     for name in [it for it in sys.modules if it.startswith("plugin_")]:

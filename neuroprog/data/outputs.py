@@ -13,6 +13,7 @@ from neuroprog.runtime.files import is_file, is_folder, write_text
 from neuroprog.runtime.ownership import is_ignored, make_ignored_folder
 
 DECIMALS = 3  # the scorer sees no more digits than these
+SUREST = 0.0005  # a probability written as 0.000 may be this large
 _OUTPUT_LINES = {"patient", "outcome", "outcomeprobability", "cpc"}
 
 

@@ -26,17 +26,22 @@ def choose(outputs: Mapping[Fold, FoldOutputs], baseline: str) -> list[Choice]:
 
     A tie goes to the baseline, and otherwise to the earlier variant.
     """
-    losses: dict[int, dict[str, list[float | None]]] = {}
-    for fold, found in outputs.items():
-        losses.setdefault(fold.number, {}).setdefault(fold.recipe.name, []).append(found.log_loss)
     if len({fold.recipe.name for fold in outputs}) < 2:
         return []
-    if blind := {fold.recipe.name for fold, found in outputs.items() if found.log_loss is None}:
+    losses: dict[int, dict[str, list[float]]] = {}
+    blind = set()
+    for fold, found in outputs.items():
+        name = fold.recipe.name
+        if found.log_loss is None:
+            blind.add(name)
+        else:
+            losses.setdefault(fold.number, {}).setdefault(name, []).append(found.log_loss)
+    if blind:
         warn(f"there is no row `{CHOSEN}`, as {listed(sorted(blind))} held out no training patient")
         return []
     return [
         min(
-            (Choice(fold, name, fmean(it or 0 for it in by_seed)) for name, by_seed in own.items()),
+            (Choice(fold, name, fmean(by_seed)) for name, by_seed in own.items()),
             key=lambda choice: (choice.log_loss, choice.recipe != baseline),
         )
         for fold, own in sorted(losses.items())

@@ -1,4 +1,4 @@
-"""The 95 % interval of a score: for the chance in the patients, and for that in training."""
+"""95 % intervals of scores, which allow for the sampling of patients and for training's seeds."""
 
 import math
 from collections.abc import Sequence
@@ -60,8 +60,6 @@ def paired_share_interval(hits: Floats, others: Floats) -> Interval:
     Both cover the same patients. It is Wald's interval with one patient added to each kind of
     disagreement, so its width is never 0.
     """
-    if not len(hits):
-        return NO_INTERVAL
     total = len(hits) + 2
     more, fewer = (float((sign * (hits - others)).clip(0).sum() + 1) / total for sign in (1, -1))
     centre = more - fewer
@@ -70,10 +68,11 @@ def paired_share_interval(hits: Floats, others: Floats) -> Interval:
 
 
 def with_seeds_noise(interval: Interval, by_seed: Sequence[float] | Floats) -> Interval:
-    """Widen the patients' interval of a mean over seeds by the uncertainty of that mean.
+    """Widen a score's interval to allow for how the score varies with the training's seed.
 
-    Each side grows in quadrature by Student's margin. Resampling so few seeds would understate
-    their spread, and the interval of three would miss about one time in four.
+    `by_seed` has the score for each seed, and `interval` is that of their mean, from the patients
+    alone. Each side grows in quadrature by Student's margin. Resampling so few seeds would
+    understate their spread, and the interval of three would miss about one time in four.
     """
     count, mean = len(by_seed), float(np.mean(by_seed))
     if count < 2:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from neuroprog.data.outputs import SUREST
 from neuroprog.dsp.ranks import area_under, positives
 from neuroprog.evaluation.predictions import Predictions
 from neuroprog.runtime.arrays import Floats, Mask
@@ -29,7 +30,6 @@ FALSE_POSITIVE_RATE = "Label FPR"
 NAMES = (*OFFICIAL, TEXTBOOK_SENSITIVITY, BRIER, SLOPE, SENSITIVITY, FALSE_POSITIVE_RATE)
 
 ONE_IN = 20  # 5 %, as an integer so that rounding cannot decide a case on the limit
-SUREST = 0.0005  # a probability written as 0.000 may be this large
 NEWTON_STEPS = 50
 NEWTON_TOLERANCE = 1e-3  # the error left is about the square of the last step
 

@@ -269,7 +269,10 @@ def _share(hits: Floats) -> _Estimate:
 
 
 def _resampled(values: Floats, limits: Interval) -> _Estimate:
-    """Return the estimate of a score from its values as (seeds, 1 + resamples)."""
+    """Return a score's mean over the seeds, and the two ends of its 95 % interval.
+
+    `values` has a row for each seed: the score of all patients, and then that of each resample.
+    """
     with np.errstate(invalid="ignore"):  # infinite slopes
         return _estimate(values[:, 0], percentile_interval(values[:, 1:].mean(0)), limits)
 

@@ -16,6 +16,7 @@ from scipy.special import expit
 
 from neuroprog.data.cohort import Patient, hospital_names
 from neuroprog.data.hours import HORIZONS
+from neuroprog.data.outputs import SUREST
 from neuroprog.encoding.evidence import EncodedCohort
 from neuroprog.pipeline.answers import Answers
 from neuroprog.pipeline.scores import EVERY_HOUR, MemberScores
@@ -35,8 +36,6 @@ from neuroprog.recipes.recipe import Recipe
 from neuroprog.recipes.settings import DecisionSettings, VerdictSettings
 from neuroprog.runtime.arrays import Floats, Mask
 from neuroprog.runtime.settings import Table
-
-LEAST_PROBABILITY = 0.0005  # one that is written as 0.000 may be this large
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +156,7 @@ class Learned:
         """Return the held-out patients' mean log loss over the horizons, or None without any."""
         held, probability = self._held_out_probabilities()
         of_truth = np.where(self.cohort.poor[held, None], probability, 1 - probability)
-        known = of_truth[~np.isnan(of_truth)].clip(LEAST_PROBABILITY)
+        known = of_truth[~np.isnan(of_truth)].clip(SUREST)
         return float(-np.log(known).mean()) if known.size else None
 
     def answers(self, rule: VerdictRule) -> Answers:
@@ -186,11 +185,12 @@ class Learned:
         return least
 
     def _held_out_probabilities(self) -> tuple[Mask, Floats]:
-        """Return who is held out, and their (patients, horizons) from the EEG or the fallback."""
-        held, by_fallback = (
-            self.held | (not self.members),
-            expit(self.clinical.out_of_fold)[:, None],
-        )
+        """Return a mask of the held-out patients, and their probabilities of Poor by horizon.
+
+        The fallback gives those that the EEG does not.
+        """
+        held = self.held | (not self.members)
+        by_fallback = expit(self.clinical.out_of_fold)[:, None]
         return held, np.where(np.isnan(self.from_eeg), by_fallback, self.from_eeg)[held]
 
     def _held_out(self) -> tuple[HeldOut, Mask]:

@@ -81,7 +81,8 @@ def _paragraphs(model: Model, version: str, weights: str) -> Iterator[str]:
 def _needs(model: Model) -> Iterator[str]:
     """Yield a paragraph for each thing beyond neuroprog without which the model does not load."""
     for recipe in model.recipe.eeg_recipes:
-        kind = type(recipe.build())
+        kind = recipe.kind
+        assert kind
         if kind.extra:
             versions = listed(versions_of((kind.extra,)))
             yield f"Install neuroprog's extra `{kind.extra}`. It was trained with {versions}."

@@ -9,7 +9,6 @@ import os
 import re
 import sys
 import threading
-from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -42,10 +41,18 @@ def named_plugins() -> list[Plugin]:
     return [_imported(*plugin) for plugin in found if plugin.module != "__main__"]
 
 
+@cache
 def installed_plugins() -> dict[str, Any]:
     """Return what each installed package's entry point leads to, by its name."""
-    with _importing:
-        return dict(_load(_entry_points()))
+    from importlib import metadata  # slow to import, and `--help` does without
+
+    found = {}
+    for entry in metadata.entry_points(group=ENTRY_POINTS):
+        try:
+            found[entry.name] = entry.load()
+        except Exception as error:  # a broken package must not stop those who do not use it
+            warn(f"the backbone {entry.name} ({entry.value}) cannot be loaded: {describe(error)}")
+    return found
 
 
 def _find(entry: str) -> Plugin:
@@ -100,19 +107,3 @@ def _import_file(module: str, file: str) -> None:
     except BaseException:
         del sys.modules[module]
         raise
-
-
-@cache
-def _entry_points() -> list[Any]:
-    from importlib import metadata  # slow to import, and `--help` does without
-
-    return list(metadata.entry_points(group=ENTRY_POINTS))
-
-
-def _load(entries: list[Any]) -> Iterable[tuple[str, Any]]:
-    for entry in list(entries):
-        try:
-            yield entry.name, entry.load()
-        except Exception as error:  # a broken package must not stop those who do not use it
-            entries.remove(entry)
-            warn(f"the backbone {entry.name} ({entry.value}) cannot be loaded: {describe(error)}")

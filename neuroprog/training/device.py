@@ -54,7 +54,9 @@ class Device:
 
     def place(self, network: nn.Module) -> nn.Module:
         network.to(self.kind)
-        for parameter in () if getattr(network, "keeps_layout", False) else network.parameters():
+        if getattr(network, "keeps_layout", False):
+            return network
+        for parameter in network.parameters():
             if layout := _CHANNELS_LAST.get(parameter.dim()):
                 parameter.data = parameter.data.contiguous(memory_format=layout)
         return network

@@ -24,7 +24,11 @@ OPTIMISERS: dict[str, Callable[..., torch.optim.Optimizer]] = {
 
 
 class Stepper:
-    """`head` has the modules that learn while `head_only` is set, and always at the full rate."""
+    """A network with its optimiser.
+
+    The modules in `head` learn at the full rate, and the rest at `body_rate_share` of it. While
+    `head_only` is set, the rest does not learn.
+    """
 
     def __init__(
         self,
@@ -63,8 +67,9 @@ class Stepper:
         self.network.train(not self.head_only)  # or the body's running means would move
         for part in self.head:
             part.train()
-        for weights in self.body if self.head else ():
-            weights.requires_grad_(not self.head_only)
+        if self.head:
+            for weights in self.body:
+                weights.requires_grad_(not self.head_only)
         # The scaler protects the weights from an overflow, but not batch norm's running means.
         buffers = list(self.network.buffers()) if self.scaler.is_enabled() else []
         before = [values.clone() for values in buffers]
@@ -78,8 +83,9 @@ class Stepper:
         self.scaler.unscale_(self.optimiser)
         for group in self.optimiser.param_groups:
             group["lr"] = learning_rate * group["share"]
-        for parameters in self.by_loss if self.settings.clip_norm else ():
-            nn.utils.clip_grad_norm_(parameters, self.settings.clip_norm)
+        if self.settings.clip_norm:
+            for parameters in self.by_loss:
+                nn.utils.clip_grad_norm_(parameters, self.settings.clip_norm)
         self.scaler.step(self.optimiser)
         self.scaler.update()
         if not math.isfinite(value := loss.item()):

@@ -1,4 +1,4 @@
-"""The `braindecode` backbone: a model of that library, from random or pretrained weights."""
+"""The `braindecode` backbone: it trains any model of the braindecode library on EEG segments."""
 
 import json
 from dataclasses import dataclass, field
@@ -12,6 +12,7 @@ from torch import nn
 
 from neuroprog.backbones.braindecode import library
 from neuroprog.backbones.neural import segment_inputs
+from neuroprog.backbones.neural.adapter import FINAL_LAYER
 from neuroprog.backbones.neural.on_device import tried
 from neuroprog.backbones.neural.pretrained import CONFIG, require_weights, source_of
 from neuroprog.backbones.neural.segments import SegmentBackbone, SegmentSettings
@@ -20,7 +21,6 @@ from neuroprog.runtime.files import exists, read_bytes, read_with, write_json
 from neuroprog.runtime.messages import counted, listed, warn
 from neuroprog.runtime.settings import Settings, Table
 
-HEAD = "final_layer."
 INHERITED = "options.json"
 
 
@@ -118,7 +118,7 @@ class Braindecode(SegmentBackbone[BraindecodeSettings]):
         lacking = [
             name
             for name, values in network.named_parameters()
-            if values.data_ptr() not in filled and not name.startswith(HEAD)
+            if values.data_ptr() not in filled and not name.startswith(f"{FINAL_LAYER}.")
         ]
         if lacking:
             config = self._config()

@@ -88,7 +88,10 @@ def create_model(
 
 
 def channels_of(encoding: SegmentEncoding) -> list[dict[str, Any]]:
-    """Return MNE's description of each channel. A lead lies halfway between its electrodes."""
+    """Return each channel's name and place on the head, as in MNE's `info["chs"]`.
+
+    A bipolar lead is placed halfway between its two electrodes.
+    """
     import mne
 
     rows = [[MODERN_NAMES.get(name, name) for name in row] for row in encoding.rows]

@@ -1,4 +1,4 @@
-"""Giving any torch module, whether it ends in features or in logits, the two outputs of ours."""
+"""Wrapping any torch module so that it gives the log odds of Poor and the logits of the CPC."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -17,6 +17,7 @@ from neuroprog.training.stepper import Weights
 
 MOST_LOGITS = 2  # more outputs than this are features
 NO_LAYER = -1
+FINAL_LAYER = "final_layer"  # braindecode's name for a model's head
 
 
 class Adapter(nn.Module):
@@ -30,7 +31,11 @@ class Adapter(nn.Module):
     adapter_layout: Tensor
 
     def __init__(self, body: nn.Module, features: int, last: int) -> None:
-        """`last` is the place among `_layers` of the one that gives logits, or else `NO_LAYER`."""
+        """Wrap `body`, from which the heads take that many `features` for each input.
+
+        If it ends in logits, `last` is the index of the layer that gives them, among its layers
+        with weights. If it ends in features, `last` is `NO_LAYER`.
+        """
         super().__init__()
         self.body, self.features, self.last = body, features, last
         self.register_buffer("adapter_layout", torch.tensor([features, last]))
@@ -38,10 +43,11 @@ class Adapter(nn.Module):
             self.heads = Heads(features)
         else:
             self.cpc = nn.Linear(features, CPC_CLASSES)
+            self._of_logits = (_layers(body)[last],)  # in a tuple, or torch would save it twice
 
     @property
     def output_layer(self) -> nn.Module:
-        return self.heads if self.last == NO_LAYER else _layers(self.body)[self.last]
+        return self.heads if self.last == NO_LAYER else self._of_logits[0]
 
     def forward(self, x: Tensor) -> Logits:
         if self.last == NO_LAYER:
@@ -117,7 +123,7 @@ def _trial(network: nn.Module, batch: Tensor) -> tuple[Any, _Call | None]:
 
 
 def _agree(rows: Tensor, others: Tensor) -> bool:
-    """Whether they differ only by rounding."""
+    """Whether two outputs of a network differ only by rounding."""
     return not (rows - others.reshape(rows.shape)).norm() > 1e-3 * rows.norm()
 
 
@@ -130,7 +136,7 @@ def with_weights(network: nn.Module, weights: Weights) -> nn.Module:
 
 
 def output_layer(network: nn.Module) -> tuple[nn.Module, int]:
-    """Return the layer that turns a network's features into its outcome, and their number.
+    """Return the layer that predicts the outcome, and how many features it takes for each input.
 
     That is its `Heads`, or else its last layer that is not the CPC's.
     """
@@ -148,7 +154,7 @@ def head_of(network: nn.Module) -> list[nn.Module]:
     """Return the modules that make a network's head. All others are its body."""
     parts = [output_layer(network)[0], _last_linear(network, for_cpc=True)]
     if isinstance(network, Adapter):
-        parts.append(getattr(network.body, "final_layer", None))  # braindecode's name for a head
+        parts.append(getattr(network.body, FINAL_LAYER, None))
     return [part for part in parts if part is not None]
 
 

@@ -100,7 +100,7 @@ class NeuralBackbone(OnDevice, Backbone[NeuralKind]):
         return ()
 
     def check(self) -> None:
-        """Raise an error if training is bound to fail. It is called before any EEG is read."""
+        """Raise an error if the network cannot take its inputs. `train` calls it first."""
 
     def start_from(self, trained: Self) -> None:
         """Let `fit` go on from a trained backbone's weights."""

@@ -32,6 +32,7 @@ Electrode = Annotated[str, BeforeValidator(_electrode)]
 Electrodes = Annotated[tuple[Electrode, ...], Field(min_length=1), AfterValidator(_distinct)]
 ElectrodePair = Annotated[tuple[Electrode, Electrode], AfterValidator(_distinct)]
 Rate = Annotated[int, Field(ge=16, le=2048)]
+Passband = tuple[Annotated[float, Field(ge=0.01)], Positive]  # Hz
 Seconds = Annotated[float, Field(ge=2, le=3600)]
 
 
@@ -60,7 +61,7 @@ class SignalSettings(Settings):
 
 @dataclass(frozen=True)
 class BandSettings(SignalSettings):
-    band: tuple[Annotated[float, Field(ge=0.01)], Positive]  # Hz
+    band: Passband
 
     def __post_init__(self) -> None:
         if self.band[0] >= min(self.band[1], self.rate / 2):

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator
 
 from neuroprog.backbones.course import Encoding
 from neuroprog.backbones.neural.inputs import (
     BandSettings,
     Electrodes,
+    Passband,
     Rate,
     Seconds,
     encode_recordings,
@@ -20,7 +21,7 @@ from neuroprog.data.hours import Hour, Window
 from neuroprog.dsp.bipolar import LONGITUDINAL, bipolar
 from neuroprog.dsp.levels import fit_length, is_live, zscore
 from neuroprog.runtime.arrays import Floats
-from neuroprog.runtime.settings import AnyCase, Count, Positive
+from neuroprog.runtime.settings import AnyCase, Count
 
 LARGEST_UV = 2000  # no brain gives more, and an artefact must not overflow half precision
 
@@ -41,7 +42,7 @@ class SegmentEncoding(BandSettings):
     """The `[encoding]` table of a `SegmentBackbone`; see docs/networks.md."""
 
     rate: Rate = 128
-    band: tuple[Annotated[float, Field(ge=0.01)], Positive] = (0.5, 40)
+    band: Passband = (0.5, 40)
     segment_seconds: Seconds = 10
     segments: Count = 12  # in an hour, shared among its records by their length
     channels: Electrodes = ELECTRODES
