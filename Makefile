@@ -13,7 +13,7 @@ demo: .venv/installed
 	$(BIN)/neuroprog simulate demo/test --patients 60 --seed 2 --seconds 30 --every 12
 	$(BIN)/neuroprog train demo/train demo/model --recipe stft3d:quick --set encoding.slots=3
 	$(BIN)/neuroprog evaluate demo/test demo/outputs --model demo/model --report demo/cohort.html
-	$(BIN)/neuroprog simulate demo/ward --patients 1 --seed 51 --seconds 3600 --every 1 --rate 100
+	$(BIN)/neuroprog simulate demo/ward --patients 1 --seed 51 --seconds 3600 --every 1 --rate 100 --observations
 	$(BIN)/neuroprog report demo/model demo/ward 0001 demo/patient.html --explain
 	@echo "These patients are simulated, so the scores say nothing about real ones."
 	@echo "Open demo/patient.html and demo/cohort.html in a browser."

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from sklearn.metrics import roc_auc_score
@@ -23,7 +24,7 @@ TRAINED_ON, CALIBRATED_ON, DRAWS = 260, 150, 200
 
 RECIPE = "stft3d:quick"
 AT_THE_SOURCE, LOCAL, LATER, HOSPITAL_DRAWS = 300, 40, 200, 5
-WARD = {"seconds": 30, "every": 12}
+WARD: dict[str, Any] = {"seconds": 30, "every": 12}
 
 
 def high_scores(_: Path) -> None:

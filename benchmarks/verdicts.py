@@ -14,6 +14,7 @@ from neuroprog.data.clinical import Clinical
 from neuroprog.data.cohort import Patient, read_cohort
 from neuroprog.data.eeg import Eeg
 from neuroprog.data.hours import HORIZONS
+from neuroprog.data.observations import Observation
 from neuroprog.encoding.evidence import Evidence, encode_cohort
 from neuroprog.encoding.hours import Encoded
 from neuroprog.evaluation.intervals import share_interval
@@ -67,7 +68,7 @@ class Toy(neuroprog.Backbone[neuroprog.Settings]):
         return {}
 
     def predict(self, course: neuroprog.Course) -> neuroprog.Estimate:
-        return neuroprog.Estimate(course.clinical.predictor(str(course.hours[-1].source.index + 1)))
+        return neuroprog.Estimate(course.clinical.predictor("score"))
 
     def fit(self, train: object, validation: object, run: Run) -> None: ...
     def save(self, folder: Path) -> None: ...
@@ -136,7 +137,8 @@ def toy_cohort(
     for number in range(size):
         poor, noise = bool(rng.random() < 0.6), rng.normal(size=len(HORIZONS)) + rng.normal()
         scores = separations * (poor - 0.5) + noise / np.sqrt(2) + shift
-        clinical = Clinical(further=tuple(zip(map(str, HORIZONS), scores.tolist(), strict=True)))
+        looks = zip(HORIZONS, scores.tolist(), strict=True)
+        clinical = Clinical(observations=tuple(Observation(at, "score", it) for at, it in looks))
         name, hospital = str(number), hospitals[number % len(hospitals)]
         patient = Patient(name, Path(), hospital, clinical, poor, None, Eeg(), True, None)
         cohort[patient] = Evidence(neuroprog.Course(name, clinical, hours, poor), screenings)

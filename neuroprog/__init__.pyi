@@ -20,6 +20,7 @@ from .data.hours import Window as Window
 from .encoding.features import extract_features as extract_features
 from .evaluation.crossvalidation import cross_validate as cross_validate
 from .evaluation.evaluate import evaluate as evaluate
+from .guideline.table import apply_guideline as apply_guideline
 from .importers.cohort_import import import_cohort as import_cohort
 from .importers.edf_import import import_edf as import_edf
 from .interop.measure import find_events as find_events

@@ -1,6 +1,7 @@
 """The `neuroprog` command. Each subcommand is a few lines over a function of the public API."""
 
 import sys
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -60,10 +61,20 @@ def simulate(
     every: Annotated[int, Option(help="Hours between records.")] = 6,
     hard: Annotated[bool, Option("--hard", help="Subtler outcomes, and artefacts.")] = False,
     rate: Annotated[int | None, Option(metavar="HZ", help="One rate for all hospitals.")] = None,
+    observations: Annotated[
+        bool, Option("--observations", help="Also sedation, examinations and tests.")
+    ] = False,
 ) -> None:
     """Write a synthetic cohort in the Challenge's layout."""
     neuroprog.simulate_cohort(
-        data, patients, seed, seconds=seconds, every=every, hard=hard, rate=rate
+        data,
+        patients,
+        seed,
+        seconds=seconds,
+        every=every,
+        hard=hard,
+        rate=rate,
+        observations=observations,
     )
     inform(f"Wrote {counted(patients, 'simulated patient')} to {data}")
 
@@ -132,6 +143,9 @@ def import_cohort(
         list[str] | None,
         Option(metavar="COLUMN", help="A further column to keep. May be repeated."),
     ] = None,
+    observations: Annotated[
+        Path | None, Option(metavar="TABLE", help="Has Patient, Name, Value, and Time or Hours.")
+    ] = None,
     encoding: Annotated[str | None, Option(help="Encoding of a non-Unicode CSV file.")] = None,
     mains: Mains = None,
     overwrite: Overwrite = False,
@@ -144,6 +158,7 @@ def import_cohort(
             data,
             sheet,
             predictors=predictor or (),
+            observations=observations,
             encoding=encoding,
             mains=mains,
             overwrite=overwrite,
@@ -277,6 +292,14 @@ def features(
     """Write the clinical EEG features, one row for each hour of each patient."""
     rows = neuroprog.extract_features(data, table, on_fault=_on_fault(skip))
     inform(f"Wrote {counted(len(rows), 'row')} to {table}")
+
+
+@app.command()
+def guideline(data: Data, table: Annotated[Path, Argument(metavar="TABLE.csv")]) -> None:
+    """Apply the rule of ERC and ESICM to each patient's observations. It needs no model."""
+    results = Counter(row["result"] for row in neuroprog.apply_guideline(data, table))
+    print(", ".join(f"{count:,} {result}" for result, count in sorted(results.items())) + ".")
+    inform(f"Wrote {table}. For research only: our account of the guideline is from summaries")
 
 
 @app.command()

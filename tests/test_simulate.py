@@ -52,3 +52,11 @@ def test_the_hard_cohort_has_every_artefact_and_low_voltage(tmp_path):
     for words in ("ECG", "pulse", "ventilator", "electrode pops", "continuous, low voltage"):
         assert words in readings
     assert 0 < len({path.parent for path in tmp_path.rglob("*_ECG.hea")}) < 30
+
+
+def test_observations_leave_the_rest_of_a_patient_as_it_is(tmp_path):
+    for name, observations in (("with", True), ("without", False)):
+        simulate_cohort(tmp_path / name, 2, seconds=5, every=36, observations=observations)
+    added = contents(tmp_path / "with").items() ^ contents(tmp_path / "without").items()
+    assert {name for name, _ in added} == {f"{it}/{it}_observations.txt" for it in ("0001", "0002")}
+    assert check_data(tmp_path / "with").faults == ()

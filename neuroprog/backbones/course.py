@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from neuroprog.data.clinical import Clinical
-from neuroprog.data.hours import HORIZONS, Hour
+from neuroprog.data.hours import HORIZONS, LAST_HORIZON, Hour
 
 Encoding = Mapping[str, NDArray[Any]]
 
@@ -35,11 +35,14 @@ class Course:
         The patient's id.
     clinical
         Has `age`, `male`, `rosc`, `ohca`, `shockable` and `ttm`, each None if it is missing.
+        `predictor(name)` is a further predictor's latest value by the horizon, or NaN.
     hours : tuple
         The hours with usable signal, in order. `hour[name]` is an array that `encode` gave, and
         `hour.source` is the `Hour`.
     poor, cpc
         The outcome and the CPC in training; None in prediction.
+    horizon : int
+        The hours from ROSC at which it was cut, 72 at most.
 
     Examples
     --------
@@ -51,10 +54,13 @@ class Course:
     hours: tuple[EncodedHour, ...]
     poor: bool | None = None
     cpc: int | None = None
+    horizon: int = LAST_HORIZON
 
     def cut(self, horizon: int) -> "Course":
         """Return the course as it is known `horizon` hours after ROSC."""
-        return replace(self, hours=tuple(h for h in self.hours if h.source.index < horizon))
+        hours = tuple(hour for hour in self.hours if hour.source.index < horizon)
+        horizon = min(horizon, self.horizon)
+        return replace(self, clinical=self.clinical.at(horizon), hours=hours, horizon=horizon)
 
     def random_cut(self, rng: np.random.Generator) -> "Course":
         """Return the course cut at a random horizon and often thinned, but never empty.
@@ -62,11 +68,12 @@ class Course:
         Monitoring stops when patients wake or die, and training on whole courses would learn that.
         """
         first = self.hours[0].source.index
-        hours = self.cut(rng.choice([horizon for horizon in HORIZONS if horizon > first])).hours
+        cut = self.cut(int(rng.choice([horizon for horizon in HORIZONS if horizon > first])))
+        hours = cut.hours
         if rng.random() < THINNED_SHARE:
             count = max(round(len(hours) * rng.uniform(LEAST_KEPT_SHARE, 1)), 1)
             hours = tuple(hours[i] for i in sorted(rng.choice(len(hours), count, replace=False)))
-        return replace(self, hours=hours)
+        return replace(cut, hours=hours)
 
 
 def with_matched_ends(courses: Sequence[Course]) -> list[Course]:
@@ -87,5 +94,6 @@ def with_matched_ends(courses: Sequence[Course]) -> list[Course]:
         other_ends = np.quantile(ends[~group], ranks, method="inverted_cdf")
         for place, end in zip(places, other_ends, strict=True):
             indices = np.array([hour.source.index for hour in courses[place].hours])
-            matched[place] = courses[place].cut(indices[abs(indices - end).argmin()] + 1)
+            kept = abs(indices - end).argmin() + 1
+            matched[place] = replace(courses[place], hours=courses[place].hours[:kept])
     return matched

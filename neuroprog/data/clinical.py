@@ -2,17 +2,38 @@
 
 import math
 import re
+from bisect import bisect_right
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
-from neuroprog.data.fields import TRUTH, Fields, name_key, parse_choice, parse_number, parse_truth
+from neuroprog.data.fields import (
+    TRUTH,
+    Fields,
+    name_key,
+    parse_choice,
+    parse_number,
+    parse_predictor,
+    parse_truth,
+)
+from neuroprog.data.hours import LAST_HORIZON
+from neuroprog.data.observations import (
+    Observation,
+    format_observations,
+    observations_in,
+    plain_name,
+    settled,
+    split_time,
+    value_parser,
+)
 from neuroprog.data.text import same_name
 from neuroprog.runtime.messages import quoted
 
 CPC_CLASSES = 5
 FIRST_POOR_CPC = 3
+ADULT_YEARS = 18
 
 # De-identified data pools the oldest patients, as in "90+" or "over 89".
 _AGE_FROM = re.compile(r"(?:>=|≥)\s*(89|90)|(89|90)\s*(?:\+|(?:or|and) (?:older|over|above))")
@@ -27,7 +48,7 @@ _IN_A_YEAR = {"mo": 12, "mth": 12, "month": 12, "wk": 52, "week": 52, "day": 365
 
 @dataclass(frozen=True)
 class Clinical:
-    """A patient's clinical values, as known on admission.
+    """A patient's clinical values: those from admission, and any later observations.
 
     None means that a value is missing. For `ttm` it also means no targeted temperature management.
     """
@@ -38,22 +59,51 @@ class Clinical:
     ohca: bool | None = None  # the arrest was out of hospital
     shockable: bool | None = None
     ttm: float | None = None  # target temperature, °C
-    further: tuple[tuple[str, float], ...] = ()  # (name, value) of other numeric or yes/no lines
+    further: tuple[tuple[str, float], ...] = ()  # (name, value) of other lines that have no time
+    observations: tuple[Observation, ...] = ()  # in order of time
     # (name, cause) of the other lines whose value could not be read as a number.
     unreadable: tuple[tuple[str, str], ...] = field(default=(), compare=False, repr=False)
 
+    def at(self, horizon: float) -> "Clinical":
+        """Return the values that are known `horizon` hours after ROSC.
+
+        A further value without a time may have been measured late, so it counts only from 72 h.
+        """
+        known = bisect_right(self.observations, horizon, key=attrgetter("hours"))
+        further = self.further if horizon >= LAST_HORIZON else ()
+        return replace(self, further=further, observations=self.observations[:known])
+
+    def series(self, name: str) -> list[Observation]:
+        """Return the observations of this name in order, or just the one that "NSE 48h" names."""
+        plain, hours = split_time(name) or (plain_name(name), None)
+        key = name_key(plain)
+        return [
+            each
+            for each in self.observations
+            if name_key(each.name) == key and hours in {None, each.hours}
+        ]
+
     def predictor(self, name: str) -> float:
-        """Return the value of a non-standard line of the patient file, or NaN if it is missing.
+        """Return the latest number of a further value or an observation, or NaN if there is none.
 
         The name matches whatever its case and spacing. Yes is 1 and no is 0.
         """
-        key = name_key(name)
-        return next((value for label, value in self.further if name_key(label) == key), math.nan)
+        numbers = [each.value for each in self.series(name) if not isinstance(each.value, str)]
+        numbers += [value for label, value in self.further if name_key(label) == name_key(name)]
+        return numbers[-1] if numbers else math.nan
+
+    @property
+    def further_names(self) -> list[str]:
+        """The names of the further values and of the observations, each once."""
+        names = [*(name for name, _ in self.further), *(each.name for each in self.observations)]
+        return list({name_key(name): name for name in names}.values())
 
     def predictor_flaw(self, name: str) -> str | None:
         """Return why the non-standard line `name` is unreadable; None if it is fine or absent."""
-        key = name_key(name)
-        return next((cause for label, cause in self.unreadable if name_key(label) == key), None)
+        causes = [cause for label, cause in self.unreadable if name_key(label) == name_key(name)]
+        words = (each for each in self.series(name) if isinstance(each.value, str))
+        causes += [f"{each.name}: {quoted(each.text)} is not a number" for each in words]
+        return causes[0] if causes else None
 
 
 @dataclass(frozen=True)
@@ -69,11 +119,6 @@ class PatientFile:
 def parse_outcome(text: str) -> bool:
     found = _OUTCOME.fullmatch(text.strip().lower())
     return parse_choice(found[1] if found else text, _IS_POOR, "Good or Poor")
-
-
-def parse_predictor(text: str) -> float:
-    truth = TRUTH.get(text.strip().lower())
-    return parse_number(text) if truth is None else float(truth)
 
 
 def _parse_age(text: str) -> float:
@@ -123,6 +168,8 @@ _STANDARD_KEYS = frozenset(map(name_key, STANDARD_NAMES))
 
 def parser_of(name: str) -> Callable[[str], Any]:
     """Return the function that reads the value of a patient file's line, or raises ValueError."""
+    if timed := split_time(name):
+        return value_parser(timed[0])
     standard = {"Hospital": str, "Outcome": parse_outcome, "CPC": _parse_cpc}
     parsers: dict[str, Any] = standard | {key: parse for key, (_, parse) in CLINICAL_FIELDS.items()}
     parser: Callable[[str], Any] = parsers.get(name, parse_predictor)
@@ -143,6 +190,8 @@ def parse_patient_file(fields: Fields, patient_id: str) -> PatientFile:
         key: fields.get(name, parse) for name, (key, parse) in CLINICAL_FIELDS.items()
     }
     values["further"], values["unreadable"] = _further_predictors(fields)
+    values["observations"], clashes = settled(observations_in(fields))
+    fields.flaws += clashes
     flaws_before = len(fields.flaws)
     poor, cpc = fields.get("Outcome", parse_outcome), fields.get("CPC", _parse_cpc)
     if cpc is not None and poor is None and len(fields.flaws) == flaws_before:
@@ -156,13 +205,13 @@ def parse_patient_file(fields: Fields, patient_id: str) -> PatientFile:
 def _further_predictors(
     fields: Fields,
 ) -> tuple[tuple[tuple[str, float], ...], tuple[tuple[str, str], ...]]:
-    """Return the non-standard lines as (name, number) pairs and, if unreadable, (name, cause).
+    """Return the other lines without a time as (name, number), or if unreadable (name, cause).
 
     A line that holds no number may be just a note, so it is kept out of `fields.flaws`.
     """
     numbers, unreadable = [], []
     for key, name in fields.names.items():
-        if key and key not in _STANDARD_KEYS:
+        if key and key not in _STANDARD_KEYS and not split_time(name):
             flaws_before = len(fields.flaws)
             if (value := fields.get(name, parse_predictor)) is not None:
                 numbers.append((name, value))
@@ -192,7 +241,8 @@ def format_patient_file(patient_id: str, content: PatientFile) -> str:
     if content.poor is not None:
         values |= {"Outcome": outcome_name(content.poor), "CPC": content.cpc}
     values |= {name: f"{value:.15g}" for name, value in clinical.further}
-    return "".join(f"{name}: {_format(value)}\n" for name, value in values.items())
+    lines = "".join(f"{name}: {_format(value)}\n" for name, value in values.items())
+    return lines + format_observations(clinical.observations)
 
 
 def _format(value: object) -> str:

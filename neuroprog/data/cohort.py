@@ -2,7 +2,7 @@
 
 import os
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from neuroprog.data.clinical import CLINICAL_FIELDS, Clinical, PatientFile, pars
 from neuroprog.data.eeg import Eeg, find_eeg
 from neuroprog.data.fields import Fields
 from neuroprog.data.hours import HOUR_S, Hour
+from neuroprog.data.observations import Observation, observations_in, settled, split_time
 from neuroprog.data.text import read_text, same_name
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.faults import attempt
@@ -36,6 +37,7 @@ class Patient:
     eeg: Eeg
     readable: bool  # whether the patient file could be read
     file_problem: Problem | None
+    observations_problem: Problem | None = None  # with the file of observations
 
     @property
     def problems(self) -> list[Problem]:
@@ -43,7 +45,7 @@ class Patient:
 
     @property
     def file_problems(self) -> list[Problem]:
-        return [self.file_problem] if self.file_problem else []
+        return [each for each in (self.file_problem, self.observations_problem) if each]
 
     @property
     def is_simulated(self) -> bool:
@@ -60,7 +62,7 @@ class Patient:
 
 
 def read_patient(data: PathLike, patient_id: str, *, eeg: bool = True) -> Patient:
-    """Read a patient's file and, if `eeg` is set, the headers of their EEG records.
+    """Read a patient's values and, if `eeg` is set, the headers of their EEG records.
 
     A damaged file neither raises nor warns. It is listed in the patient's `problems`, and the rest
     is still read.
@@ -69,17 +71,37 @@ def read_patient(data: PathLike, patient_id: str, *, eeg: bool = True) -> Patien
     path = folder / f"{patient_id}.txt"
     read = attempt(partial(_read_patient_file, path), path, "all its values are taken as missing")
     path, content, problem = (path, PatientFile(), read) if isinstance(read, Problem) else read
+    observed = observations_file(folder)
+    found = attempt(partial(_read_observations, observed), observed, "they are taken as missing")
+    observations, flaw = ([], found) if isinstance(found, Problem) else found
+    # Where the two files disagree, the choice that `settled` makes is the safe one.
+    merged, clashes = settled([*content.clinical.observations, *observations])
+    if clashes and not problem:
+        problem = Problem(path, "; ".join(clashes))
     return Patient(
         id=patient_id,
         path=path,
         hospital=content.hospital or UNKNOWN_HOSPITAL,
-        clinical=content.clinical,
+        clinical=replace(content.clinical, observations=merged),
         poor=content.poor,
         cpc=content.cpc,
         eeg=find_eeg(folder) if eeg else Eeg(),
         readable=not isinstance(read, Problem),
         file_problem=problem,
+        observations_problem=flaw,
     )
+
+
+def observations_file(folder: Path) -> Path:
+    """Return the path of the file that holds a patient's rows of a table of observations."""
+    return folder / f"{folder.name}_observations.txt"
+
+
+def _read_observations(path: Path) -> tuple[list[Observation], Problem | None]:
+    fields = Fields(read_text(path) if read_with(path, partial(exists, path)) else "")
+    found = observations_in(fields)
+    fields.flaws += [f"{name}: has no time" for name, _ in fields.lines if not split_time(name)]
+    return found, Problem(path, f"{listed(fields.flaws)}; ignoring that") if fields.flaws else None
 
 
 def _read_patient_file(path: Path) -> tuple[Path, PatientFile, Problem | None]:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from neuroprog.runtime.messages import quoted
@@ -32,7 +33,8 @@ _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNO
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.ASCII)
 _FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789.,+-"}  # from East Asian keyboards
 _SEPARATOR = re.compile(r"[:=\t]")
-_NOT_LETTERS = re.compile(r"[\W_]+")
+_NOT_LETTERS = re.compile(r"(?!(?<=\d)\.\d)[\W_]")  # 1.5h is not 15h
+_PREDICTOR_WORDS = TRUTH | {"present": True, "absent": False}
 
 
 def is_missing(text: str) -> bool:
@@ -78,6 +80,12 @@ def parse_truth(text: str) -> bool:
     return parse_choice(text, TRUTH, "True or False")
 
 
+def parse_predictor(text: str) -> float:
+    """Return the number in `text`. Yes and present are 1, and no and absent are 0."""
+    truth = _PREDICTOR_WORDS.get(text.strip().lower())
+    return parse_number(text) if truth is None else float(truth)
+
+
 class Fields:
     """The `Name: value` lines of a text. Names match whatever their case and spacing.
 
@@ -87,11 +95,13 @@ class Fields:
     def __init__(self, text: str) -> None:
         self.flaws: list[str] = []
         self.names: dict[str, str] = {}  # as first spelled, by `name_key`
+        self.lines: list[tuple[str, str]] = []  # each name with its value
         self._values: dict[str, list[str]] = {}
         for line in text.split("\n"):
             name, *value = _SEPARATOR.split(line.lstrip(), maxsplit=1)
             if value and not name.startswith("#"):
                 cleaned = value[0].strip().lstrip(":=").strip().strip("\"'").strip()
+                self.lines.append((name.strip(), cleaned))
                 self.names.setdefault(name_key(name), name.strip())
                 self._values.setdefault(name_key(name), []).append(cleaned)
 
@@ -117,6 +127,7 @@ class Fields:
         return values[0] if values else None
 
 
+@lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
-    """Return the form in which fields' names are compared: lower-case letters and digits only."""
+    """Return the form in which fields' names are compared: lower-case letters and numbers only."""
     return _NOT_LETTERS.sub("", name).lower()

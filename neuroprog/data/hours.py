@@ -11,6 +11,7 @@ from neuroprog.runtime.arrays import Floats
 HOUR_S = 3600
 HORIZONS = (12, 24, 48, 72)  # hours from ROSC at which the Challenge is scored
 LAST_HORIZON = HORIZONS[-1]  # models use no later EEG
+EVERY_HOUR = range(1, LAST_HORIZON + 1)  # at which people may look
 MIN_SIGNAL_S = 10  # less is too little for any system
 
 

@@ -59,8 +59,8 @@ def entry_name(hour: Hour) -> str:
 def patient_identity(patient: Patient, horizon: int) -> list[object]:
     """Return JSON-like values that change with anything that a prediction at the horizon reads."""
     lost = [(each.path.name, each.by_machine) for each in patient.problems if each.is_loss]
-    hours = map(entry_name, patient.hours_before(horizon))
-    return [patient.id, astuple(patient.clinical), *hours, *lost]
+    hours, clinical = map(entry_name, patient.hours_before(horizon)), patient.clinical
+    return [patient.id, astuple(clinical.at(horizon)), clinical.further, *hours, *lost]
 
 
 def make_private(folder: Path) -> None:

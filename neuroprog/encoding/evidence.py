@@ -49,7 +49,7 @@ def encode_cohort(
             )
         for patient in patients:
             own = [by_hour[hour][place] for hour in patient.hours_before(LAST_HORIZON)]
-            evidence = _evidence(patient, own, encoder.name)
+            evidence = _evidence(patient, own, encoder.name, LAST_HORIZON)
             labelled = replace(evidence.course, poor=patient.poor, cpc=patient.cpc)
             cohorts[encoder.folder][patient.id] = replace(evidence, course=labelled)
     return [cohorts[encoder.folder] for encoder in by_backbone]
@@ -58,24 +58,22 @@ def encode_cohort(
 def encode_patient(
     backbones: Sequence[AnyBackbone], patient: Patient, horizon: int, cache: Path | None = None
 ) -> list[Evidence]:
-    """Return each backbone's evidence before the horizon, in memory and without the outcome.
-
-    Only backbones that read whole hours use the `cache`, as their encodings are slow to make and
-    small to keep.
-    """
-    encoders = [Encoder.of(each, cache if each.reads_whole_hours else None) for each in backbones]
+    """Return each backbone's evidence before the horizon, in memory and without the outcome."""
+    encoders = [Encoder.of(each, cache) for each in backbones]
     hours = patient.hours_before(min(horizon, LAST_HORIZON))
     by_hour = list(encode_hours(encoders, hours, one_patient=True))
     return [
-        _evidence(patient, [each[place] for each in by_hour], encoder.name)
+        _evidence(patient, [each[place] for each in by_hour], encoder.name, horizon)
         for place, encoder in enumerate(encoders)
     ]
 
 
-def _evidence(patient: Patient, hours: list[Encoded], reader: str) -> Evidence:
+def _evidence(patient: Patient, hours: list[Encoded], reader: str, horizon: int) -> Evidence:
     report_signal(hours, reader)
     return Evidence(
-        Course(patient.id, patient.clinical, tuple(each for each in hours if each.usable)),
+        Course(patient.id, patient.clinical, tuple(each for each in hours if each.usable)).cut(
+            horizon
+        ),
         {each.source.index: each.screening for each in hours if each.screening},
         {each.source.index: each.problems for each in hours if each.problems},
     )

@@ -1,4 +1,4 @@
-"""Importing a whole cohort from a study sheet and the EEG files that its rows name."""
+"""Importing a whole cohort from a study sheet, the EEG files that it names, and observations."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,21 +7,24 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
+from neuroprog.data import limits
 from neuroprog.data.clinical import outcome_name
-from neuroprog.data.cohort import read_patient
+from neuroprog.data.cohort import observations_file, read_patient
 from neuroprog.data.electrodes import ELECTRODES
 from neuroprog.data.hours import HOUR_S
+from neuroprog.data.observations import format_observations
 from neuroprog.data.writer import staging_folder
 from neuroprog.importers.edf_import import require_mains
+from neuroprog.importers.observation_table import ObservationTable
 from neuroprog.importers.patient_update import patient_file_in, updated_patient_file
-from neuroprog.importers.plan import Piece, plan_records
+from neuroprog.importers.plan import plan_records
 from neuroprog.importers.recording import of_dead
-from neuroprog.importers.records import apply_change, change_for_row
-from neuroprog.importers.sheet import SheetRow, read_sheet
+from neuroprog.importers.records import Change, apply_change, change_for_row
+from neuroprog.importers.sheet import EMPTY_ROW, SheetRow, read_sheet
 from neuroprog.runtime.arguments import public
-from neuroprog.runtime.errors import NeuroprogError
-from neuroprog.runtime.files import PathLike
-from neuroprog.runtime.messages import Problem, counted, listed, printable, report, warn
+from neuroprog.runtime.errors import FileError, NeuroprogError
+from neuroprog.runtime.files import PathLike, exists, read_bytes, write_text
+from neuroprog.runtime.messages import Problem, counted, listed, printable, quoted, report, warn
 from neuroprog.runtime.parallel import run_jobs
 from neuroprog.runtime.terminal import print_table
 
@@ -40,7 +43,8 @@ class Imported:
     last_hour: int | None = None
     electrodes: int = 0  # the fewest in any record, of 19
     outcome: str | None = None
-    dead: tuple[str, ...] = ()  # the electrodes that have no signal in one of the files
+    dead: tuple[str, ...] = ()  # the electrodes that have no signal in a file that this run read
+    observations: int = 0
 
 
 @dataclass(frozen=True)
@@ -56,11 +60,12 @@ def import_cohort(
     sheet: PathLike,
     *,
     predictors: Sequence[str] | str = (),
+    observations: PathLike | None = None,
     encoding: str | None = None,
     mains: int | None = None,
     overwrite: bool = False,
 ) -> list[Imported]:
-    """Import each row of a study sheet as a patient. A second run does only what is missing.
+    """Import each row of a study sheet as a patient. A second run adds only what is new.
 
     All rows are checked before any is written, and a wrong one does not stop the others.
 
@@ -73,6 +78,9 @@ def import_cohort(
         sheet) and any clinical values, as docs/importing.md describes it.
     predictors : sequence of str
         Further columns to keep in the patient files, such as "NSE".
+    observations : path, optional
+        CSV or .xlsx with the columns `Patient`, `Name`, `Value`, and `Time` or `Hours`, as
+        docs/observations.md describes it. It replaces the table of an earlier import.
     encoding : str, optional
         The encoding of a CSV file that is not Unicode, such as "cp1250".
     mains : {50, 60}, optional
@@ -86,7 +94,7 @@ def import_cohort(
     list
         For each patient the `patient`, `row`, `status` ("imported", "unchanged" or "refused") and
         the `cause` of a refusal, and the patient's `records`, `hours` of EEG, `first_hour`,
-        `last_hour`, `electrodes`, `outcome` and `dead` electrodes.
+        `last_hour`, `electrodes`, `outcome`, `dead` electrodes and number of `observations`.
 
     Examples
     --------
@@ -95,7 +103,10 @@ def import_cohort(
     """
     require_mains(mains)
     path, target = Path(sheet).absolute(), _Target(Path(data).absolute(), mains, overwrite)
-    rows = read_sheet(path, [predictors] if isinstance(predictors, str) else predictors, encoding)
+    table = ObservationTable.read(Path(observations).absolute(), encoding) if observations else None
+    names = [predictors] if isinstance(predictors, str) else predictors
+    rows = read_sheet(path, names, encoding, table.names if table else ())
+    rows = _with_observations(rows, table) if table else rows
     rows = list(run_jobs(partial(_check, target), rows, "Checking rows"))
     for row in rows:
         _warn_if_refused(sheet, row, row.cause)
@@ -123,6 +134,7 @@ def print_imported(rows: Sequence[Imported], losses: Sequence[str]) -> None:
         "Electrodes",
         "Outcome",
         "Dead",
+        "Observations",
     )
     print_table(header, map(_cells, rows))
     print()
@@ -143,6 +155,7 @@ def _cells(row: Imported) -> list[object]:
         row.electrodes,
         row.outcome,
         listed(row.dead, 3),
+        row.observations or None,
     ]
     shown = ["" if row.cause or cell is None else cell for cell in figures]
     return [row.patient, row.row, row.status, *shown]
@@ -163,6 +176,21 @@ def _warn_if_refused(sheet: PathLike, row: SheetRow, cause: str | None) -> None:
         warn(f"{sheet}: row {row.number}, patient {row.patient_id or '?'}, is refused: {cause}")
 
 
+def _with_observations(rows: list[SheetRow], table: ObservationTable) -> list[SheetRow]:
+    found = table.by_patient({row.patient_id: row.rosc for row in rows})
+    if not found:  # or a table of another study would wipe every patient's observations
+        raise FileError(table.path, "has no usable observation of any patient in the sheet")
+    joined = []
+    for row in rows:
+        text, cause = format_observations(found.get(row.patient_id, ())), row.cause
+        if len(text.encode()) > limits.MAX_TEXT_BYTES:
+            cause = f"has more observations than the limit of {limits.MAX_TEXT_BYTES:,} bytes"
+        joined.append(
+            replace(row, observations=text, cause=None if text and cause == EMPTY_ROW else cause)
+        )
+    return joined
+
+
 def _check(target: _Target, row: SheetRow) -> SheetRow:
     """Return the row, with a `cause` if its values or its files' headers rule out an import.
 
@@ -173,7 +201,7 @@ def _check(target: _Target, row: SheetRow) -> SheetRow:
         if not row.cause:
             path = patient_file_in(target.data, row.patient_id)
             updated_patient_file(path, row.values, overwrite=target.overwrite)
-            if row.rosc:
+            if row.files and row.rosc:
                 plan_records(row.files, row.rosc, headers_only=True)
     except NeuroprogError as error:
         return replace(row, cause=str(error))
@@ -185,10 +213,15 @@ def _import(target: _Target, row: SheetRow) -> Imported:
     if row.cause:
         return Imported(row.patient_id, row.number, "refused", row.cause)
     try:
-        pieces, problems = plan_records(row.files, row.rosc) if row.rosc else ([], [])
-        files = {piece.file for piece in pieces}
-        dead = {name for file in files for name in file.recording.dead_electrodes(file.montage)}
-        changed = _write(target, row, pieces, problems)
+        pieces, problems = plan_records(row.files, row.rosc) if row.files and row.rosc else ([], [])
+        folder = target.data / row.patient_id
+        change = change_for_row(folder, pieces, target.mains, overwrite=target.overwrite)
+        dead = {name for it in change.files for name in it.recording.dead_electrodes(it.montage)}
+        if change.new:
+            report([*problems, *(problem for it in change.files for problem in it.problems())])
+        changed = _write(target, row, change)
+        if row.observations is not None:
+            changed |= _write_observations(folder, row.observations)
     except NeuroprogError as error:
         return Imported(row.patient_id, row.number, "refused", str(error))
     patient = read_patient(target.data, row.patient_id)
@@ -207,24 +240,40 @@ def _import(target: _Target, row: SheetRow) -> Imported:
         electrodes=min(map(len, electrodes), default=0),
         outcome=None if patient.poor is None else outcome_name(patient.poor),
         dead=tuple(sorted(dead)),
+        observations=len(patient.clinical.observations),
     )
 
 
-def _write(target: _Target, row: SheetRow, pieces: list[Piece], problems: list[Problem]) -> bool:
+def _write(target: _Target, row: SheetRow, change: Change) -> bool:
     """Bring the patient's values and records up to the row, and return whether anything changed."""
     path = patient_file_in(target.data, row.patient_id)
     text, removed = updated_patient_file(
         path, row.values, overwrite=target.overwrite, columns=list(row.values)
     )
-    change = change_for_row(path.parent, pieces, target.mains, overwrite=target.overwrite)
     if text is None and not any(change):
         return False
-    if change.new:
-        report(problems)
-    if not pieces:
+    if not row.files:
         warn(f"patient {row.patient_id} has no Files, and gets only the clinical values")
     apply_change(path, text, change, target.mains)
     if removed:
         cause = f"removed {listed(removed, len(removed))}, which the sheet no longer gives"
         report([Problem(path, cause)])
+    return True
+
+
+def _write_observations(folder: Path, text: str) -> bool:
+    """Make `text` the patient's file of observations, and return whether that changed it."""
+    path = observations_file(folder)
+    old = read_bytes(path).decode(errors="replace") if exists(path) else ""
+    if old == text:
+        return False
+    if text:
+        write_text(path, text)
+    else:
+        path.unlink()
+    lines = set(text.splitlines())
+    if gone := [line for line in old.splitlines() if line not in lines]:
+        report(
+            [Problem(path, f"removed {listed(map(quoted, gone))}, which the table no longer has")]
+        )
     return True

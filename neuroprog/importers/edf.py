@@ -110,7 +110,9 @@ class EdfFile(Recording):
         end = math.ceil(last / size)
         for begin in range(first // size, end, step):
             before = min(margin, begin)
-            wide = self._read(columns, stretch.records[begin - before : begin + step + margin])
+            wide = self._read(
+                columns, stretch.records[begin - before : min(begin + step, end) + margin]
+            )
             block = wide[:, before * size : (before + step) * size]
             yield block[:, max(first - begin * size, 0) : last - begin * size]
 

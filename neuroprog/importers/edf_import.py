@@ -47,6 +47,8 @@ def import_edf(
 ) -> list[Path]:
     """Add EDF, BDF or vendors' files to a patient. Nothing changes unless every file can be read.
 
+    What the patient already has is passed over, and a file that has grown extends its records.
+
     Parameters
     ----------
     data : path
@@ -86,11 +88,12 @@ def import_edf(
     named = named_as_in_the_file(values) | further_values(predictors or {})
     text, _ = updated_patient_file(patient_file, named, overwrite=overwrite)
     pieces, problems = plan_records(_with_starts(files, start), parse_iso(rosc, "the time of ROSC"))
-    for file in dict.fromkeys(piece.file for piece in pieces):
+    change = change_for_files(patient_file.parent, pieces, mains, overwrite=overwrite)
+    for file in change.files:
         dead = file.recording.dead_electrodes(file.montage)
+        problems += file.problems()
         problems += [Problem(file.recording.path, cause) for cause in of_dead(dead)]
     report(problems)
-    change = change_for_files(patient_file.parent, pieces, overwrite=overwrite)
     return apply_change(patient_file, text, change, mains)
 
 

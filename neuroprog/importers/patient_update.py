@@ -13,6 +13,7 @@ from neuroprog.data.clinical import (
 )
 from neuroprog.data.cohort import own_text_file
 from neuroprog.data.fields import Fields, name_key
+from neuroprog.data.observations import split_time, with_time
 from neuroprog.data.text import read_text
 from neuroprog.runtime.errors import FileError, NeuroprogError
 from neuroprog.runtime.files import exists
@@ -79,7 +80,12 @@ def updated_patient_file(
         fields = checked_fields(patient_id, wanted | merged)
         return format_patient_file(patient_id, parse_patient_file(fields, patient_id)), removed
     changes |= dict.fromkeys(removed, "nan")
-    kept = [line for line in old.splitlines() if not any(name in Fields(line) for name in changes)]
+    changed = set(map(name_key, changes))
+    kept = [
+        line
+        for line in old.splitlines()
+        if not any(name_key(line_name(name)) in changed for name, _ in Fields(line).lines)
+    ]
     return "\n".join([*kept, *(f"{name}: {it}" for name, it in changes.items()), ""]), removed
 
 
@@ -98,15 +104,17 @@ def named_as_in_the_file(values: Mapping[str, object]) -> dict[str, object]:
 
 
 def further_values(values: Mapping[str, object]) -> dict[str, object]:
-    """Return further predictors under names that a `Name: value` line can hold.
-
-    The characters `:`, `=` and `#` become spaces. An empty or standard name raises a
-    NeuroprogError.
-    """
+    """Return further predictors by their `line_name`. An empty or standard name is an error."""
     for name in values:
         if standard_name(name) or not name_key(name):
             raise NeuroprogError(f"{quoted(name)} cannot be the name of a further predictor")
-    return {" ".join(re.sub(r"[:=#]", " ", name).split()): value for name, value in values.items()}
+    return {line_name(name): value for name, value in values.items()}
+
+
+def line_name(name: str) -> str:
+    """Return a name as a patient file holds it: without `:`, `=` or `#`, and any time in hours."""
+    plain = " ".join(re.sub(r"[:=#]", " ", name).split())
+    return with_time(*timed) if (timed := split_time(plain)) else plain
 
 
 def checked_fields(patient_id: str, values: Mapping[str, object]) -> Fields:

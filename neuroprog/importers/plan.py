@@ -36,17 +36,18 @@ class PlacedFile:
     recording: Recording
     montage: Montage
     offset: float  # seconds from ROSC to its start time
+    causes: Sequence[str] = ()  # the warnings that took no search of its samples
 
     @property
     def rate(self) -> float:
         return self.recording.rate(self.montage.columns)
 
-    @property
-    def has_losses(self) -> bool:
-        """Whether it is damaged, lacks channels, or has been distorted."""
-        recording = self.recording
-        distortions = recording.distortions(self.montage.columns)
-        return bool(recording.causes or self.montage.causes or distortions)
+    def problems(self) -> list[Problem]:
+        """Return its warnings as one problem, a loss if it is damaged, incomplete or distorted."""
+        distortions = self.recording.distortions(self.montage.columns)
+        is_loss = bool(self.recording.causes or self.montage.causes or distortions)
+        causes = [*self.causes, *distortions]
+        return [Problem(self.recording.path, "; ".join(causes), is_loss)] if causes else []
 
     def start_of(self, stretch: Stretch) -> int:
         """Return the whole seconds from ROSC to the beginning of one of its stretches."""
@@ -88,7 +89,7 @@ class Piece(NamedTuple):
 def plan_records(
     files: Sequence[GivenFile], rosc: datetime, *, headers_only: bool = False
 ) -> tuple[list[Piece], list[Problem]]:
-    """Return the pieces that `files` become, in order of time, and the warnings about them.
+    """Return the pieces that `files` become, in order of time, and warnings of what is skipped.
 
     Nothing is written. A file is passed over if it holds no EEG, is a copy or a later part of
     another, or is only a brief test. Any other file that cannot be used raises a FileError. With
@@ -111,28 +112,25 @@ def plan_records(
     later_parts = {part for recording, *_ in opened for part in recording.later_parts}
     opened = [each for each in opened if each[0].path.resolve() not in later_parts]
     longest = max(_seconds(recording) for recording, *_ in opened)
-    candidates = {}
+    candidates = []
     for recording, start, montage, causes in opened:
         if _seconds(recording) < MIN_SIGNAL_S <= longest:
             cause = f"lasts under {MIN_SIGNAL_S} s, too short to be read; skipping it"
             damage = recording.causes  # which may be why it is so short
             problems.append(Problem(recording.path, "; ".join([*damage, cause]), bool(damage)))
         else:
-            candidates[PlacedFile(recording, montage, _offset(recording, start, rosc, causes))] = (
-                causes
-            )
+            offset = _offset(recording, start, rosc, causes)
+            candidates.append(PlacedFile(recording, montage, offset, causes))
     placed: list[PlacedFile] = []
-    for file, causes in candidates.items():
-        is_loss = False
+    for file in candidates:
         if host := next((other for other in candidates if _is_test_within(file, other)), None):
-            causes = [f"is a brief recording within {host.recording.path.name}; skipping it"]
+            cause = f"is a brief recording within {host.recording.path.name}"
         elif original := _original_of(file, placed):
-            causes = [f"is a copy of {original.name}; skipping it"]
+            cause = f"is a copy of {original.name}"
         else:
             placed.append(file)
-            is_loss = not headers_only and file.has_losses
-        if causes:
-            problems.append(Problem(file.recording.path, "; ".join(causes), is_loss))
+            continue
+        problems.append(Problem(file.recording.path, f"{cause}; skipping it", is_loss=False))
     pieces = _cut(placed, problems)
     if pieces[0].start >= LAST_HORIZON * HOUR_S:
         cause = f"is the earliest file given, but models use no EEG after {LAST_HORIZON} h"

@@ -166,7 +166,7 @@ class Recording:
         return list(usable)[: ecg.MAX_CHANNELS]
 
     def montage(self, *, by_name_only: bool = False) -> tuple[Montage, list[str]]:
-        """Return how the channels give electrodes, and every warning about the recording.
+        """Return how the channels give electrodes, and the warnings except for `distortions`.
 
         With `by_name_only`, no samples are read, so flat or contradictory channels go unnoticed. If
         no electrode is usable, a FileError is raised.
@@ -177,8 +177,7 @@ class Recording:
         except ValueError as error:
             kind = NoSignalsError if isinstance(error, NoEegError) else FileError
             raise kind(self.path, str(error)) from None
-        causes = [*self.causes, *montage.causes, *self.doubts(montage.columns)]
-        return montage, causes if by_name_only else causes + self.distortions(montage.columns)
+        return montage, [*self.causes, *montage.causes, *self.doubts(montage.columns)]
 
     def dead_electrodes(self, montage: Montage) -> list[str]:
         """Return the electrodes whose channels never move, unless none does."""

@@ -1,16 +1,18 @@
 """Writing planned pieces into a patient's folder as WFDB records.
 
-A record that an import wrote has a `Source` mark in its header, by which a later import knows it.
+A record that an import wrote has a `Source` mark in its header, by which a later import knows it,
+even if the file has grown since.
 New records are written to a staging folder first, so a file that fails to read leaves the patient
 as it was. A record's EEG header is moved in first and deleted last, and its EEG samples the other
 way round. So whatever a killed run leaves is recognised as ours, and as incomplete.
 """
 
-import hashlib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,19 +23,19 @@ from neuroprog.data.header import CAUTION, Header
 from neuroprog.data.hours import HOUR_S
 from neuroprog.data.record import open_record, read_header
 from neuroprog.data.silence import why_empty, wrong_scale
-from neuroprog.data.voltage import GLIMPSES_AT
+from neuroprog.data.text import read_text
 from neuroprog.data.writer import record_name, staging_folder, write_record
+from neuroprog.importers.marks import MARK_SAMPLES, copy_mark, grown_since, marks_of
 from neuroprog.importers.plan import Piece, PlacedFile
 from neuroprog.runtime.errors import FileError
-from neuroprog.runtime.files import fingerprint, names_if_folder, write_text
+from neuroprog.runtime.files import names_if_folder, write_text
 from neuroprog.runtime.messages import Problem, listed, report, warn
 from neuroprog.runtime.ownership import ignore, is_ignored
 from neuroprog.runtime.terminal import progress
 
 COARSE_STEP_UV = 1  # a tenth of the 10 µV below which EEG counts as suppressed
-MARK_SAMPLES = 64  # hashed at each of a few places in a recording
-_AS_LETTERS = str.maketrans("0123456789", "ghijklmnop")  # a mark must not look like a date
 _SEGMENT = re.compile(r"_(\d+)_\d+_[a-z]+\.(hea|mat)$", re.IGNORECASE)
+_SOURCE = re.compile(r"^#Source: \w+$", re.MULTILINE)
 
 _names = partial(names_if_folder, hidden=True)
 
@@ -55,85 +57,123 @@ class Stored(NamedTuple):
 class Change(NamedTuple):
     new: dict[int, Piece]  # by the segment number that each gets
     removed: list[Path]  # the headers
+    marked: dict[Path, str]  # the new `Source` of each header whose recording has grown
+    extended: Sequence[Path] = ()  # those of `removed` that come back longer
+
+    @property
+    def files(self) -> list[PlacedFile]:
+        """The files that have something new. Only those are searched for what to warn of."""
+        return list(dict.fromkeys(piece.file for piece in self.new.values()))
 
 
-def change_for_files(folder: Path, pieces: Sequence[Piece], *, overwrite: bool) -> Change:
-    """Return the change that adds the pieces to a patient's records.
+class _Folder:
+    """A patient's records, as they stand towards the pieces that are to be imported."""
+
+    def __init__(self, path: Path, pieces: Sequence[Piece], mains: int | None) -> None:
+        self.path, self.pieces, self.mains, stored = path, pieces, mains, _stored_in(path)
+        self.marks = marks_of(pieces) if stored else {}
+        self.marked = grown_since({it.path: it.header for it in stored}, pieces, self.marks)
+        self.stored = [
+            each._replace(header=replace(each.header, source=self.marked[each.path]))
+            if each.path in self.marked
+            else each
+            for each in stored
+        ]
+        self._by_place: dict[object, list[Stored]] = {}
+        for each in self.stored:
+            self._by_place.setdefault((each.header.source, each.header.start), []).append(each)
+        # A file that begins before ROSC has records at the same times, whenever ROSC is said to be.
+        found = {it.file: (it, each) for it in pieces for each in self.beginning(it)}
+        for file, (piece, each) in found.items():
+            if not _has_samples_of(each, piece):
+                for shifted in (it for it in pieces if it.file is file):
+                    self._by_place.pop((self.marks[file], shifted.start), None)
+
+    def beginning(self, piece: Piece) -> list[Stored]:
+        """Return the whole records that hold the piece, or as much of it as its file once had."""
+        return [
+            each
+            for each in self._by_place.get((self.marks.get(piece.file), piece.start), [])
+            if each.is_whole
+            and (each.header.samples or 0) <= piece.last - piece.first
+            and tuple(signal.name for signal in each.header.signals)
+            == piece.file.montage.electrodes
+            and self.mains in {None, each.header.mains}
+        ]
+
+    def holding(self, piece: Piece) -> list[Stored]:
+        return [it for it in self.beginning(piece) if it.header.samples == piece.last - piece.first]
+
+    def additions(self, is_of_the_files: Callable[[Header], bool]) -> Change:
+        """Return the change that adds the missing pieces, and extends those that have grown.
+
+        A record that they overlap raises a FileError, and so does one that `is_of_the_files` but
+        is no piece of them. What a killed run has left is removed.
+        """
+        right = {each.path for piece in self.pieces for each in self.beginning(piece)}
+        missing = [piece for piece in self.pieces if not self.holding(piece)]
+        others = [each for each in self.stored if each.path not in right]
+        removed = [
+            it.path for it in others if it.header.source and it.span is None and not it.is_whole
+        ]
+        for each in others:
+            if is_of_the_files(each.header) and each.path not in removed:
+                cause = "already holds the same recording at another time, or read in another way"
+                raise FileError(each.path, f"{cause}; give --overwrite to replace it")
+        _clashing(others, missing, overwrite=False)
+        new, extended, numbers = {}, [], count(_last_segment(_names(self.path)) + 1)
+        for piece in missing:
+            shorter = [each.path for each in self.beginning(piece)]
+            segment = _last_segment(path.name for path in shorter)
+            new[segment if segment and segment not in new else next(numbers)] = piece
+            extended += shorter
+        return Change(new, [*removed, *extended], self.marked, extended)
+
+
+def change_for_files(
+    path: Path, pieces: Sequence[Piece], mains: int | None, *, overwrite: bool
+) -> Change:
+    """Return the change that adds the pieces to the records in a patient's folder.
 
     A record that they overlap raises a FileError, and so does an earlier record of the same
     recordings at another time. With `overwrite`, those are removed instead.
     """
-    stored = _stored_in(folder)
-    marks = {
-        (mark, copy) for file, mark in _marks(pieces).items() for copy in (copy_mark(file), None)
-    }
-    clashing = _clashing(stored, pieces, overwrite=overwrite)
-    earlier = [each.path for each in stored if (each.header.source, each.header.copy) in marks]
-    whole = [each.path.stem for each in stored if each.path in earlier and each.is_whole]
-    if whole and not overwrite:
-        cause = f"already holds the same recording at another time, as {listed(whole)}"
-        raise FileError(folder, f"{cause}; give --overwrite to replace that")
-    new = dict(enumerate(pieces, _last_segment(_names(folder)) + 1))
-    return Change(new, sorted({*clashing, *earlier}))
+    folder = _Folder(path, pieces, mains)
+    marks = {(mark, copy) for it, mark in folder.marks.items() for copy in (copy_mark(it), None)}
+    if not overwrite:
+        return folder.additions(lambda header: (header.source, header.copy) in marks)
+    earlier = [it.path for it in folder.stored if (it.header.source, it.header.copy) in marks]
+    new = dict(enumerate(pieces, _last_segment(_names(path)) + 1))
+    return Change(new, sorted({*_clashing(folder.stored, pieces, overwrite=True), *earlier}), {})
 
 
 def change_for_row(
-    folder: Path, pieces: Sequence[Piece], mains: int | None, *, overwrite: bool
+    path: Path, pieces: Sequence[Piece], mains: int | None, *, overwrite: bool
 ) -> Change:
-    """Return the change that gives a patient the records of their row in a sheet.
+    """Return the change that gives a patient's folder the records of their row in a sheet.
 
     Records that are already right stay. With `overwrite`, all others that an import wrote are
     removed, and the records are numbered as in a fresh import. Without it, the missing pieces are
     added, and a record that contradicts the row raises a FileError.
     """
-    stored = _stored_in(folder)
-    marks = _marks(pieces) if stored else {}
-    ours = [each for each in stored if each.header.source]
-    by_place: dict[object, list[Stored]] = {}
-    for each in ours:
-        by_place.setdefault((each.header.source, each.header.start), []).append(each)
-
-    def holding(piece: Piece) -> list[Stored]:
-        found = by_place.get((marks.get(piece.file), piece.start), [])
-        return [
-            each
-            for each in found
-            if each.is_whole
-            and each.header.samples == piece.last - piece.first
-            and tuple(signal.name for signal in each.header.signals)
-            == piece.file.montage.electrodes
-            and (mains == each.header.mains or not (mains or overwrite))
-            and (piece.caution == each.header.caution or not overwrite)
-        ]
-
+    folder = _Folder(path, pieces, mains)
     if not overwrite:
-        right = {each.path for piece in pieces for each in holding(piece)}
-        missing = [piece for piece in pieces if not holding(piece)]
-        others = [each for each in stored if each.path not in right]
-        halves = [
-            each.path
-            for each in others
-            if each.header.source and each.span is None and not each.is_whole
-        ]
-        for each in others:
-            if each.header.source in marks.values() and each.path not in halves:
-                cause = "holds one of this row's files, but not where or as the row now says"
-                raise FileError(each.path, f"{cause}; give --overwrite to replace it")
-        _clashing(others, missing, overwrite=False)
-        return Change(dict(enumerate(missing, _last_segment(_names(folder)) + 1)), halves)
+        return folder.additions(lambda header: header.source in folder.marks.values())
 
-    foreign = [each for each in stored if not each.header.source]
+    foreign = [each for each in folder.stored if not each.header.source]
     clashing = _clashing(foreign, pieces, overwrite=True)
     staying = [each.path.name for each in foreign if each.path not in clashing]
     if staying and pieces:
-        warn(f"{folder}: keeping {listed(staying)}, which no known import wrote")
-    new, right = dict(enumerate(pieces, _last_segment(staying) + 1)), set()
+        warn(f"{path}: keeping {listed(staying)}, which no known import wrote")
+    new = dict(enumerate(pieces, _last_segment(staying) + 1))
+    removed = {*clashing, *(each.path for each in folder.stored if each.header.source)}
     for segment, piece in list(new.items()):
-        path = folder / f"{record_name(folder, segment, piece.start, 'EEG')}.hea"
-        if path in (each.path for each in holding(piece)):
-            right.add(path)
+        header = path / f"{record_name(path, segment, piece.start, 'EEG')}.hea"
+        found = ((it.path, it.header.mains, it.header.caution) for it in folder.holding(piece))
+        if (header, mains, piece.caution) in found:
+            removed.remove(header)
             del new[segment]
-    return Change(new, sorted({*clashing, *(each.path for each in ours)} - right))
+    return Change(new, sorted(removed), folder.marked)
 
 
 def apply_change(
@@ -152,12 +192,13 @@ def apply_change(
             write_text(staged / patient_file.name, text)
         if not is_ignored(folder.parent):  # it is moved in only with a new patient
             ignore(staged)
+        for header, mark in change.marked.items():
+            write_text(header, _SOURCE.sub(f"#Source: {mark}", read_text(header)))
         # The old go before the new come, so that a kill never leaves the same EEG at two times.
         for header in change.removed:
             _delete(header)
-        if change.removed:
-            verb = "replaced" if headers else "removed"
-            warn(f"{folder}: {verb} {listed((path.stem for path in change.removed), 100)}")
+        if gone := [path.stem for path in change.removed if path not in change.extended]:
+            warn(f"{folder}: {'replaced' if headers else 'removed'} {listed(gone, 100)}")
         if _names(folder) or not _renamed(staged, folder):  # a new patient appears whole
             written = set(_names(staged))
             for name in filter(written.__contains__, [*names, patient_file.name]):
@@ -184,6 +225,19 @@ def _stored_in(folder: Path) -> list[Stored]:
     return stored
 
 
+def _has_samples_of(stored: Stored, piece: Piece) -> bool:
+    """Whether a few samples in the middle of a record are the piece's, to within their rounding."""
+    record, _ = open_record(stored.path, stored.header)
+    first = record.samples // 2
+    last = min(first + MARK_SAMPLES, record.samples)
+    given = np.hstack(
+        list(piece._replace(first=piece.first + first, last=piece.first + last).eeg())
+    )
+    steps = np.array([[1 / signal.gain] for signal in stored.header.signals])
+    error = np.abs(record.read(range(len(given)), first, last - first) - given)
+    return not (error > steps + 1e-5 * np.abs(given)).any()
+
+
 def _clashing(stored: Iterable[Stored], pieces: Sequence[Piece], *, overwrite: bool) -> list[Path]:
     """Return the records that overlap a piece. Without `overwrite`, one raises a FileError."""
     clashing = [each.path for each in stored if any(map(each.overlaps, pieces))]
@@ -201,41 +255,13 @@ def _delete(header: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def _marks(pieces: Iterable[Piece]) -> dict[PlacedFile, str]:
-    return {file: source_mark(file) for file in {piece.file for piece in pieces}}
-
-
-def source_mark(file: PlacedFile) -> str:
-    """Return 16 letters that identify a recording, so that a second import can recognise it.
-
-    They are a hash of a few samples alone, because a hash of a name or a date could be reversed by
-    trying them all.
-    """
-    recording, columns = file.recording, file.montage.columns
-    stretch, digest = recording.stretches[0], hashlib.sha256()
-    samples = recording.samples(columns, stretch)
-    for first in (int(share * samples) for share in GLIMPSES_AT):
-        for block in recording.blocks(columns, stretch, first, min(first + MARK_SAMPLES, samples)):
-            digest.update(np.nan_to_num(block.T).astype("<f4").tobytes())
-    return digest.hexdigest()[:16].translate(_AS_LETTERS)
-
-
-def copy_mark(file: PlacedFile) -> str:
-    """Return two letters that tell apart files with the same samples but different start times.
-
-    They hold 8 bits of a hash, which is far too little to find the date from.
-    """
-    starts = [str(start) for start in file.recording.starts[-1:]]
-    return fingerprint(starts)[:2].translate(_AS_LETTERS)
-
-
 def _write(folder: Path, pieces: dict[int, Piece], mains: int | None) -> list[Path]:
     """Write each piece as an EEG record, with an ECG record if it has any; return the EEG headers.
 
     `pieces` are keyed by segment number. A channel whose range is too wide for steps of
     COARSE_STEP_UV gets a warning.
     """
-    headers, marks = [], _marks(pieces.values())
+    headers, marks = [], marks_of(pieces.values())
     with progress("Importing" if pieces else "", len(pieces)) as advance:
         for segment, piece in pieces.items():
             file, start = piece.file, piece.start

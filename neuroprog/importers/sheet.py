@@ -1,8 +1,7 @@
 """Reading a study sheet, which lists each patient in one row or in several."""
 
 import re
-import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -11,7 +10,7 @@ from pathlib import Path
 from neuroprog.data import limits
 from neuroprog.data.clinical import CLINICAL_FIELDS, parser_of
 from neuroprog.data.fields import is_missing
-from neuroprog.data.text import decode_as_typed, decoded, plain_typography, read_at_most, same_name
+from neuroprog.data.text import same_name
 from neuroprog.importers.formats import SEPARATORS, Finder
 from neuroprog.importers.plan import GivenFile
 from neuroprog.importers.sheet_columns import (
@@ -26,16 +25,23 @@ from neuroprog.importers.sheet_columns import (
     require_pseudonym,
 )
 from neuroprog.importers.sheet_values import judged_columns
-from neuroprog.importers.tables import UNCOMPUTED, Cells, is_workbook, read_csv, read_workbook
+from neuroprog.importers.tables import (
+    OVERFULL,
+    UNCOMPUTED,
+    Cells,
+    Layout,
+    cell_at,
+    plain_cell,
+    read_table,
+)
 from neuroprog.importers.times import Order, parse_moment, slashed_order, with_date
 from neuroprog.runtime.errors import FileError, NeuroprogError
-from neuroprog.runtime.files import as_file_error
-from neuroprog.runtime.messages import Problem, counted, listed, quoted, report, warn
+from neuroprog.runtime.messages import Problem, counted, listed, report, warn
+
+EMPTY_ROW = "has neither Files nor a clinical value"
 
 _FROM_ADMISSION = (ROSC_TIME, "Hospital", *CLINICAL_FIELDS)
 _SUMMARY = re.compile(r"(?i)((grand |sub)?totals?|sum(me)?|mean|median|average|count|gesamt|sd)\W*")
-_AS_TEXT = re.compile(r"=\"(.*)\"|'(.*)")  # how people keep a spreadsheet from dropping zeros
-_FULL_WIDTH = re.compile("[\uff01-\uff5e]")  # as East Asian keyboards type them
 _CODE_FOR_MISSING = re.compile(r"-9+[5-9]")  # in a column of text, it can be nothing else
 _OF_THE_FILES = ("Patient", ROSC_TIME, ROSC_DATE, FILES, FILE_START)  # the others are optional
 
@@ -44,31 +50,28 @@ _OF_THE_FILES = ("Patient", ROSC_TIME, ROSC_DATE, FILES, FILE_START)  # the othe
 class SheetRow:
     number: int  # as a spreadsheet shows it
     patient_id: str
-    rosc: datetime | None = None  # None only without files
+    rosc: datetime | None = None  # it may be missing only without files
     files: tuple[GivenFile, ...] = ()
     values: dict[str, object] = field(default_factory=dict)  # None is an empty cell
     cause: str | None = None  # why it is refused
+    observations: str | None = None  # the text of their file; None without a table
 
 
-def read_sheet(path: Path, predictors: Sequence[str], encoding: str | None) -> list[SheetRow]:
+def read_sheet(
+    path: Path, predictors: Sequence[str], encoding: str | None, observed: Collection[str] = ()
+) -> list[SheetRow]:
     """Read a CSV or .xlsx study sheet, and find the files of each of its patients.
 
-    `predictors` names further columns to keep, and `encoding` is that of a CSV file that is not
-    Unicode. A wrong row is returned with its `cause`, and does not affect the others. An unreadable
-    sheet or a wrong header raises a NeuroprogError. Repeats of the header, and comments that begin
-    with #, are skipped. The rows of one patient are joined, under the number of the first.
+    `predictors` names further columns to keep, unless they are `observed` in another table.
+    `encoding` is that of a CSV file that is not Unicode. A wrong row is returned with its `cause`,
+    and does not affect the others. An unreadable sheet or a wrong header raises a NeuroprogError.
+    The rows of one patient are joined, under the number of the first.
     """
     finder = Finder(path.parent)
-    table = _read_table(path, encoding)
-    columns = find_columns(path, table.header, predictors)
+    table = read_table(path, encoding, Layout(missing_columns, limits.MAX_SHEET_ROWS))
+    columns = find_columns(path, table.header, predictors, observed)
     name_columns = [at for at, name in enumerate(table.header) if holds_names(name)]
-    body = [
-        (number, cells)
-        for number, cells in table.rows
-        if missing_columns(cells)
-        and not (cells[0].startswith("#") and len(list(filter(None, cells))) < 3)
-    ]
-    if not body:
+    if not (body := table.rows):
         raise FileError(path, "has no patients below its header")
     picked = [{name: _cell(cells, at, name) for name, at in columns.items()} for _, cells in body]
     for by_column in picked:
@@ -80,14 +83,11 @@ def read_sheet(path: Path, predictors: Sequence[str], encoding: str | None) -> l
         for text in (row[ROSC_TIME], *SEPARATORS.split(row.get(FILE_START, "")))
         if len(text) < 80
     )
-    # If every row ends in a delimiter, its empty last cell is no sign of a stray comma.
-    width = max(len(table.header), min(len(cells) for _, cells in body))
     rows = []
     for (number, cells), by_column in zip(body, picked, strict=True):
         row = SheetRow(number, by_column["Patient"])
         try:
-            if table.delimited:
-                _require_in_place(cells, by_column, len(table.header), width)
+            _require_in_place(cells, by_column, table)
             require_pseudonym(row.patient_id, [cells[at] for at in name_columns if at < len(cells)])
             rows.append(_with_files(row, by_column, order, finder))
         except NeuroprogError as error:
@@ -95,7 +95,7 @@ def read_sheet(path: Path, predictors: Sequence[str], encoding: str | None) -> l
     sound = {row.number: cells for row, cells in zip(rows, picked, strict=True) if not row.cause}
     optional = [name for name in columns if name not in _OF_THE_FILES]
     values = judged_columns(
-        path, {name: {at: sound[at][name] for at in sound} for name in optional}
+        path, {name: {at: sound[at][name] for at in sound} for name in optional}, parser_of
     )
     by_patient: dict[str, list[SheetRow]] = {}
     for row in rows:
@@ -109,49 +109,21 @@ def read_sheet(path: Path, predictors: Sequence[str], encoding: str | None) -> l
     return _refuse_shared_files(rows)
 
 
-def _read_table(path: Path, encoding: str | None) -> Cells:
-    with as_file_error(path):
-        content = read_at_most(path, limits.MAX_SHEET_BYTES)
-        if content.startswith(b"\xd0\xcf\x11\xe0"):
-            raise ValueError(
-                "is an old .xls, or has a password; save it as a plain .xlsx or as CSV"
-            )
-        if is_workbook(content):
-            return read_workbook(path, content)
-        try:
-            content = content.decode(encoding).encode() if encoding else content
-        except (LookupError, UnicodeError):
-            raise ValueError(f"cannot be read with the encoding {quoted(str(encoding))}") from None
-        if not (found := decoded(content).encoding).startswith("utf"):
-            warn(f"{path}: is not Unicode; reading it as {found}, which --encoding overrides")
-        return read_csv(decode_as_typed(content))
-
-
 def _cell(cells: list[str], at: int, name: str) -> str:
-    """Return the text of the column `name`, at index `at`, with its typography made plain."""
-    text = cells[at] if at < len(cells) else ""
+    """Return the text of the column `name`, at index `at`."""
+    text = cell_at(cells, at)
     if name in {"Hospital", FILES, FILE_START} and _CODE_FOR_MISSING.fullmatch(text):
         return ""
     if name == FILES:  # a file's name must keep its own dashes and quotes
         return text
-    text = " ".join(
-        plain_typography(text).replace("\n", ";" if name == FILE_START else " ").split()
-    )
-    if name not in {"Patient", "Hospital"} and _FULL_WIDTH.search(text):
-        text = unicodedata.normalize("NFKC", text)
-    if name == "Patient" and (guarded := _AS_TEXT.fullmatch(text)):
-        return guarded[1] or guarded[2] or ""
-    return text
+    return plain_cell(text.replace("\n", ";") if name == FILE_START else text, name)
 
 
-def _require_in_place(cells: list[str], by_column: dict[str, str], named: int, width: int) -> None:
-    """Raise a NeuroprogError if a CSV row's cells have slipped into other columns.
-
-    `named` is the number of the header's cells, and `width` the most that a row may have.
-    """
-    if any(cells[named:]) or len(cells) > width:
-        raise NeuroprogError("has more cells than the header; put values with a comma in quotes")
-    for name, text in by_column.items() if len(cells) < named else ():
+def _require_in_place(cells: list[str], by_column: dict[str, str], table: Cells) -> None:
+    """Raise a NeuroprogError if a CSV row's cells have slipped into other columns."""
+    if table.is_overfull(cells):
+        raise NeuroprogError(OVERFULL)
+    for name, text in by_column.items() if table.width and len(cells) < len(table.header) else ():
         if name not in _OF_THE_FILES and not is_missing(text):
             try:
                 parser_of(name)(text)
@@ -234,8 +206,8 @@ def _joined(path: Path, visits: list[SheetRow]) -> SheetRow:
     if files and not times:
         return replace(first, cause=f"{ROSC_TIME}: is missing; write it as 2024-03-01 14:30")
     if not (files or times or any(values.values())):  # such as a footnote
-        return replace(first, cause="has neither Files nor a clinical value")
-    return replace(first, rosc=times.pop() if files else None, files=files, values=values)
+        return replace(first, cause=EMPTY_ROW)
+    return replace(first, rosc=times.pop() if times else None, files=files, values=values)
 
 
 def _refuse_shared_files(rows: list[SheetRow]) -> list[SheetRow]:

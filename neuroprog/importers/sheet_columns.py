@@ -5,13 +5,14 @@ further predictor or a clinical value. The checks go by patterns, so they can mi
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from pathlib import Path
 
 from neuroprog.data.fields import name_key
+from neuroprog.data.observations import split_time, with_time
 from neuroprog.data.text import plain_typography
-from neuroprog.importers.patient_update import further_values, standard_name
+from neuroprog.importers.patient_update import further_values, line_name, standard_name
 from neuroprog.runtime.errors import FileError, NeuroprogError
 from neuroprog.runtime.messages import listed, quoted, warn_of_loss
 
@@ -46,16 +47,23 @@ _HARMLESS_NOTE = re.compile(
 )
 
 
-def find_columns(path: Path, header: list[str], predictors: Sequence[str]) -> dict[str, int]:
+def find_columns(
+    path: Path, header: list[str], predictors: Sequence[str], observed: Collection[str]
+) -> dict[str, int]:
     """Return the index in `header` of each column to read, by the name that its values get.
 
-    These are the standard columns and `predictors`; a warning lists the rest. A predictor that is
-    missing, or two columns for one name, raise a FileError.
+    These are the standard columns, those whose names end in a time, and `predictors`; a warning
+    lists the rest. Two columns for one name raise a FileError, and so does a predictor that is
+    neither in the sheet nor among the `observed` names of another table.
     """
     places: dict[str, list[int]] = {}
     for at, cell in sorted(enumerate(header), key=lambda pair: name_key(pair[1]) in _SYNONYMS):
         if (name := _meaning(cell)) and not (name in places and name_key(cell) in _SYNONYMS):
             places.setdefault(name, []).append(at)
+    timed = {at: found for at, cell in enumerate(header) if (found := _observed_in(cell))}
+    for at, (name, hours) in timed.items():
+        places.setdefault(with_time(name, hours), []).append(at)
+    with_times = set(map(name_key, [*observed, *(name for name, _ in timed.values())]))
     for predictor in predictors:
         require_harmless_column(predictor)
         if _meaning(predictor):
@@ -65,6 +73,8 @@ def find_columns(path: Path, header: list[str], predictors: Sequence[str]) -> di
         key = name_key(predictor)
         indices = [at for at, cell in enumerate(header) if name_key(cell) == key]
         indices = indices or [at for at, cell in enumerate(header) if _without_note(cell) == key]
+        if (indices and timed.keys() >= set(indices)) or (not indices and key in with_times):
+            continue
         if not indices:
             raise FileError(
                 path, f"has no column {quoted(predictor)}, only {listed(filter(None, header), 30)}"
@@ -80,14 +90,15 @@ def find_columns(path: Path, header: list[str], predictors: Sequence[str]) -> di
     columns = {name: at for name, (at,) in places.items()}
     if unused := [cell for at, cell in enumerate(header) if cell and at not in columns.values()]:
         warn_of_loss(
-            f"{path}: leaving out the columns {listed(unused, len(unused))}; --predictor keeps one"
+            f"{path}: leaving out the columns {listed(unused, len(unused))}; --predictor keeps "
+            "one, and so does a time at the end of its name, as in 'NSE 48h'"
         )
     return columns
 
 
 def missing_columns(cells: list[str]) -> list[str]:
     named = {_meaning(cell) for cell in cells if len(cell) < 80}
-    return [name for name in REQUIRED if name not in named]
+    return [quoted(name) for name in REQUIRED if name not in named]
 
 
 @lru_cache(maxsize=1024)
@@ -95,6 +106,15 @@ def _meaning(cell: str) -> str | None:
     """Return the standard name of the column with this heading, or None if it has none."""
     key = name_key(_HARMLESS_NOTE.sub("", plain_typography(cell).strip()))
     return _SHEET_COLUMNS.get(key) or _SYNONYMS.get(key) or standard_name(key)
+
+
+def _observed_in(cell: str) -> tuple[str, float] | None:
+    """Return the name and the hours of a column of observations, or None for any other.
+
+    A column such as `CPC 72h` is none, since a page that shows it cannot be read blind.
+    """
+    timed = split_time(line_name(plain_typography(cell)))
+    return None if not timed or standard_name(timed[0]) or _identifies(cell) else timed
 
 
 def _without_note(cell: str) -> str:
@@ -108,8 +128,12 @@ def holds_names(column: str) -> bool:
     return bool(_NAME_COLUMN.search(column)) and not other
 
 
+def _identifies(column: str) -> bool:
+    return bool(holds_names(column) or _IDENTIFYING_COLUMN.search(column) or _DATE.search(column))
+
+
 def require_harmless_column(column: str) -> None:
-    if holds_names(column) or _IDENTIFYING_COLUMN.search(column) or _DATE.search(column):
+    if _identifies(column):
         raise NeuroprogError(
             f"the column {quoted(column)} seems to hold names, dates or other identifiers, "
             "which never enter the data folder; if it does not, rename it"

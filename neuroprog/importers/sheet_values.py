@@ -1,4 +1,4 @@
-"""Judging a study sheet's optional values, one column at a time.
+"""Judging a sheet's optional values by column, and a table's observations by name.
 
 A cell cannot be judged alone: 1 means Poor in a column of 0 and 1, but Good in a column of CPCs. So
 each column's coding is decided from all its cells. A value that is odd, or whose meaning is in
@@ -11,8 +11,9 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from neuroprog.data.clinical import FIRST_POOR_CPC, parse_outcome, parser_of
-from neuroprog.data.fields import is_missing, parse_number
+from neuroprog.data.clinical import FIRST_POOR_CPC, parse_outcome
+from neuroprog.data.fields import is_missing, parse_number, parse_truth
+from neuroprog.data.observations import KINDS, is_sedative
 from neuroprog.importers.patient_update import standard_name
 from neuroprog.importers.sheet_columns import holds_date
 from neuroprog.importers.tables import UNCOMPUTED
@@ -20,8 +21,9 @@ from neuroprog.importers.value_labels import without_labels
 from neuroprog.runtime.messages import listed, quoted, warn, warn_of_loss
 
 Column = dict[int, str]  # the cells that hold a value, by the number of their row
+Parser = Callable[[str], object]
 
-YES_NO_COLUMNS = ("OHCA", "Shockable Rhythm")
+YES_NO_PARSERS = {parse_truth, *(kind.parse for kind in KINDS.values() if len(kind.words) == 2)}
 APART_TIMES = 3  # a small code for "unknown" is this many times as large as any true value
 MOST_STEPS = 6  # of a clinical scale, such as the motor score
 OFF_SCALE_SHARE = 0.2  # of a CPC column's cells are 0 or 6 if it holds another scale
@@ -35,7 +37,9 @@ _SMALL_CODES = (9, 99, -1, -9)  # these are often true values too
 _CODES_OF_SCALES = (*_SMALL_CODES, 8, 77, 88, 97, 98, -7, -8)
 
 
-def judged_columns(path: Path, columns: dict[str, Column]) -> dict[str, Column]:
+def judged_columns(
+    path: Path, columns: dict[str, Column], parser_of: Callable[[str], Parser]
+) -> dict[str, Column]:
     """Return the columns with only their trustworthy cells, as text that a patient file can hold.
 
     Each kind of cell that is changed or dropped gets one warning, which names `path` and the rows.
@@ -62,7 +66,7 @@ def judged_columns(path: Path, columns: dict[str, Column]) -> dict[str, Column]:
     for name in numeric:
         cells = columns[name] = {
             row: _ungrouped(text, marks)
-            for row, text in without_labels(name, columns[name]).items()
+            for row, text in without_labels(name, columns[name], parser_of(name)).items()
         }
         if "," in marks and not standard_name(name):
             unclear = _where(
@@ -76,12 +80,12 @@ def judged_columns(path: Path, columns: dict[str, Column]) -> dict[str, Column]:
                     f"{about(name, {row: cells[row] for row in limits})}: taken as the limit itself"
                 )
             columns[name] |= limits
-        if cause := _other_coding(name, columns):
+        if cause := _other_coding(name, parser_of(name), columns):
             drop(name, _where(columns[name], lambda text: _number(text) is not None), cause)
-        for cause, odd in _unreadable(name, columns[name]):
+        for cause, odd in _unreadable(parser_of(name), columns[name]):
             drop(name, odd, cause)
             odd_texts.update(odd.items())
-        if is_open_scale:
+        if is_open_scale and not is_sedative(name):  # to drop a dose would hide the sedation
             drop(name, _codes(columns[name]), "that looks like a code for unknown")
     if "Hospital" in columns:
         unknown = {row: text for row, text in columns["Hospital"].items() if odd_texts[row, text]}
@@ -135,7 +139,7 @@ def _codes(cells: Column) -> Column:
     far beyond them, unless they are the few steps of a scale, which repeat.
     """
     numbers = _numbers(cells)
-    large = {value for value in numbers.values() if _LARGE_CODE.fullmatch(f"{value:.15g}")}
+    large = {value for value in numbers.values() if is_large_code(value)}
     rest = [value for value in numbers.values() if value not in large]
     codes = {code for code in large if _stands_apart(code, rest, 1)}
     if others := [value for value in numbers.values() if value not in (*codes, *_SMALL_CODES)]:
@@ -146,13 +150,17 @@ def _codes(cells: Column) -> Column:
     return {row: cells[row] for row, value in numbers.items() if value in codes}
 
 
+def is_large_code(value: float) -> bool:
+    return bool(_LARGE_CODE.fullmatch(f"{value:.15g}"))
+
+
 def _stands_apart(code: float, others: list[float], times: float) -> bool:
     if code < 0:
         return code < times * min(others, default=0) and code < min(others, default=0)
     return code > times * max(others, default=0)
 
 
-def _other_coding(name: str, columns: dict[str, Column]) -> str | None:
+def _other_coding(name: str, parse: Parser, columns: dict[str, Column]) -> str | None:
     """Say why a column's numbers do not mean what is documented, or return None if they do."""
     numbers = list(_numbers(columns[name]).values())
     seen = set(numbers)
@@ -170,17 +178,17 @@ def _other_coding(name: str, columns: dict[str, Column]) -> str | None:
         off_scale = numbers.count(0) + numbers.count(6)
         if seen == {0, 1} or off_scale >= max(2, OFF_SCALE_SHARE * len(numbers)):
             return "the column holds another scale than CPC 1 to 5"
-    elif name in YES_NO_COLUMNS and 2 in seen and 0 not in seen:
+    elif parse in YES_NO_PARSERS and 2 in seen and 0 not in seen:
         return "its coding is not known (write yes or no, or 1 for yes and 0 for no)"
     return None
 
 
-def _unreadable(name: str, cells: Column) -> Iterator[tuple[str, Column]]:
+def _unreadable(parse: Parser, cells: Column) -> Iterator[tuple[str, Column]]:
     """Yield each reason why cells cannot be read as the column's value, with those cells."""
     by_cause: dict[str, Column] = {}
     for row, text in cells.items():
         try:
-            parser_of(name)(text)
+            parse(text)
         except ValueError as error:
             cause = re.sub(r"^'.*' (?=is |may )", "that ", str(error))
             by_cause.setdefault(cause, {})[row] = text

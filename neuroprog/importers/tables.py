@@ -3,16 +3,17 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, timedelta
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from neuroprog.data import limits
-from neuroprog.importers.sheet_columns import REQUIRED, missing_columns
+from neuroprog.data.text import decode_as_typed, decoded, plain_typography, read_at_most
 from neuroprog.runtime.files import as_file_error
 from neuroprog.runtime.messages import quoted, warn
 
@@ -20,39 +21,87 @@ HEADER_WITHIN = 100  # the header must be among this many first rows
 WORKSHEET_ROWS = 1 << 20  # the most that Excel allows
 DELIMITERS = ",;\t|"
 UNCOMPUTED = "a formula that was never computed"
+OVERFULL = "has more cells than the header; put values with a comma in quotes"
+_AS_TEXT = re.compile(r"=\"(.*)\"|'(.*)")  # how people keep a spreadsheet from dropping zeros
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")  # as East Asian keyboards type them
 
 Numbered = tuple[int, list[str]]  # a row, with the number that a spreadsheet shows beside it
 
 
+class Layout(NamedTuple):
+    """What one kind of table must have."""
+
+    missing_columns: Callable[[list[str]], list[str]]  # the names, in quotes, that a row lacks
+    most_rows: int
+
+
 class Cells(NamedTuple):
     header: list[str]
-    rows: list[Numbered]  # none is blank
-    delimited: bool = False  # True for CSV, where a stray comma can shift a row's cells
+    rows: list[Numbered]  # none is blank, a comment or a repeat of the header
+    width: int | None = None  # the most cells of a CSV row, where a stray comma can shift them
+
+    def is_overfull(self, cells: list[str]) -> bool:
+        """Whether a row has more cells than the header, so that some may have slipped."""
+        return bool(self.width and (any(cells[len(self.header) :]) or len(cells) > self.width))
 
 
-def is_workbook(content: bytes) -> bool:
-    return content.startswith(b"PK\x03\x04")
+def read_table(path: Path, encoding: str | None, layout: Layout) -> Cells:
+    """Read a CSV file or a workbook, or raise a FileError that says why it is unusable.
+
+    `encoding` is that of a CSV file that is not Unicode. Comments begin with #.
+    """
+    with as_file_error(path):
+        content = read_at_most(path, limits.MAX_SHEET_BYTES)
+        if content.startswith(b"\xd0\xcf\x11\xe0"):
+            raise ValueError(
+                "is an old .xls, or has a password; save it as a plain .xlsx or as CSV"
+            )
+        if content.startswith(b"PK\x03\x04"):
+            return _read_workbook(path, content, layout)
+        try:
+            content = content.decode(encoding).encode() if encoding else content
+        except (LookupError, UnicodeError):
+            raise ValueError(f"cannot be read with the encoding {quoted(str(encoding))}") from None
+        if not (found := decoded(content).encoding).startswith("utf"):
+            warn(f"{path}: is not Unicode; reading it as {found}, which --encoding overrides")
+        return _read_csv(decode_as_typed(content), layout)
 
 
-def read_csv(text: str) -> Cells:
+def cell_at(cells: list[str], at: int) -> str:
+    return cells[at] if at < len(cells) else ""
+
+
+def plain_cell(text: str, name: str) -> str:
+    """Return a cell of the column `name` with its typography made plain."""
+    text = " ".join(plain_typography(text).split())
+    if name not in {"Patient", "Hospital"} and _FULL_WIDTH.search(text):
+        text = unicodedata.normalize("NFKC", text)
+    if name == "Patient" and (guarded := _AS_TEXT.fullmatch(text)):
+        return guarded[1] or guarded[2] or ""
+    return text
+
+
+def _read_csv(text: str, layout: Layout) -> Cells:
     """Read a CSV file with the delimiter under which a row names the required columns.
 
     `csv.Sniffer` would fail on a title. A ValueError says why the file is unusable.
     """
     try:
         heads = {mark: list(islice(_csv_rows(text, mark), HEADER_WITHIN)) for mark in DELIMITERS}
-        mark = min(heads, key=lambda mark: _fewest_missing(heads[mark]))
-        table = _table(_csv_rows(text, mark))
+        mark = min(heads, key=lambda mark: _fewest_missing(heads[mark], layout))
+        table = _table(_csv_rows(text, mark), layout)
     except csv.Error as error:
         raise ValueError(f"is no CSV file, or a quotation mark is not closed ({error})") from None
     for number, cells in table.rows:
         lines = (line for cell in cells for line in cell.split("\n")[1:])
         if any(line.count(mark) >= len(table.header) - 1 for line in lines):
             raise ValueError(f"row {number} has a quotation mark that is not closed")
-    return table._replace(delimited=True)
+    # If every row ends in a delimiter, its empty last cell is no sign of a stray comma.
+    shortest = min((len(cells) for _, cells in table.rows), default=0)
+    return table._replace(width=max(len(table.header), shortest))
 
 
-def read_workbook(path: Path, content: bytes) -> Cells:
+def _read_workbook(path: Path, content: bytes, layout: Layout) -> Cells:
     """Read the first worksheet that has the required columns. A hidden one is the last choice."""
     import openpyxl
 
@@ -73,7 +122,7 @@ def read_workbook(path: Path, content: bytes) -> Cells:
             for computed in (True, False)
         )
         lacking = [
-            _fewest_missing(islice(_worksheet_rows(*pair), HEADER_WITHIN))
+            _fewest_missing(islice(_worksheet_rows(*pair), HEADER_WITHIN), layout)
             for pair in zip(values, formulas, strict=True)
         ]
         hidden = [each.sheet_state != "visible" for each in values]
@@ -81,30 +130,36 @@ def read_workbook(path: Path, content: bytes) -> Cells:
         best = ranks.index(min(ranks))
         cells = _unmerged(_worksheet_rows(values[best], formulas[best]), values[best])
         filled = (row for row in cells if any(row[1]))
-        rows = list(islice(filled, HEADER_WITHIN + limits.MAX_SHEET_ROWS + 1))
+        rows = list(islice(filled, HEADER_WITHIN + layout.most_rows + 1))
     if hidden[best]:
         warn(f"{path}: only the hidden worksheet {quoted(values[best].title)} lists patients")
     elif ranks.count((0, False)) > 1:
         warn(f"{path}: several worksheets list patients; reading only {quoted(values[best].title)}")
-    return _table(iter(rows))
+    return _table(iter(rows), layout)
 
 
-def _fewest_missing(rows: Iterable[Numbered]) -> int:
-    return min((len(missing_columns(cells)) for _, cells in rows), default=len(REQUIRED))
+def _fewest_missing(rows: Iterable[Numbered], layout: Layout) -> int:
+    return min(len(layout.missing_columns(cells)) for _, cells in [(0, []), *rows])
 
 
-def _table(rows: Iterator[Numbered]) -> Cells:
-    """Find the header among the first rows, and return it with the non-blank rows below it."""
-    lacking = list(REQUIRED)
+def _table(rows: Iterator[Numbered], layout: Layout) -> Cells:
+    """Find the header among the first rows, and return it with the rows that hold data."""
+    lacking = layout.missing_columns([])
     for _, header in islice(rows, HEADER_WITHIN):
-        if not (lacking := min(lacking, missing_columns(header), key=len)):
+        if not (lacking := min(lacking, layout.missing_columns(header), key=len)):
             break
     else:
-        raise ValueError(f"has no header row with the column {' and '.join(map(quoted, lacking))}")
-    body = list(islice((row for row in rows if any(row[1])), limits.MAX_SHEET_ROWS + 1))
-    if len(body) > limits.MAX_SHEET_ROWS:
-        raise ValueError(f"has more rows than the limit of {limits.MAX_SHEET_ROWS:,}")
-    return Cells(header, body)
+        raise ValueError(f"has no header row with the column {' and '.join(lacking)}")
+    body = list(islice((row for row in rows if any(row[1])), layout.most_rows + 1))
+    if len(body) > layout.most_rows:
+        raise ValueError(f"has more rows than the limit of {layout.most_rows:,}")
+    return Cells(
+        header, [row for row in body if layout.missing_columns(row[1]) and not _is_comment(row[1])]
+    )
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and len(list(filter(None, cells))) < 3
 
 
 def _csv_rows(text: str, delimiter: str) -> Iterator[Numbered]:

@@ -198,7 +198,7 @@ def _date(text: str, order: Order | None, whole: str) -> tuple[int, int, int]:
         if found[2] != "." and day != month:
             if order is None:
                 raise ValueError(
-                    f"{quoted(whole)} may have the day or the month first, and the sheet's other "
+                    f"{quoted(whole)} may have the day or the month first, and the table's other "
                     "dates do not settle it; write it as 2024-03-01 14:30 or 01.03.2024 14:30"
                 )
             day, month = (day, month) if order == "day first" else (month, day)

@@ -1,9 +1,11 @@
 """Reading the cells in which a study database has written a code with its label: `3 - Severe`."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 
-from neuroprog.data.clinical import parser_of
+from neuroprog.data.fields import parse_predictor
+from neuroprog.data.observations import KINDS, MOTOR, parse_number_or_words
 from neuroprog.importers.patient_update import standard_name
 
 _CODE, _LABEL = r"(?P<code>-?\d{1,4})(?:[.,]0+)?", r"(?P<label>[^\W\d_].*?)"
@@ -12,6 +14,7 @@ _LABEL_IN_BRACKETS = re.compile(rf"{_CODE}\s*[(\[]{_LABEL}[)\]]")
 _CODE_LAST = re.compile(rf"{_LABEL}\s*[(\[](?:CPC\s*)?{_CODE}[)\]]", re.IGNORECASE)
 # In a further predictor, this could be a number with its unit.
 _AFTER_A_SPACE = re.compile(rf"{_CODE}\s+(?P<label>[^\W\d_]\D*)")
+_WITHOUT_CODES = {kind.parse for name, kind in KINDS.items() if name != MOTOR}
 _CPC_PREFIX = re.compile(r"^CPC[\s:=_-]*(?=\d)", re.IGNORECASE)
 _CPC_WORDS = (
     r"good (cerebral|recovery|performance)",
@@ -22,7 +25,9 @@ _CPC_WORDS = (
 )
 
 
-def without_labels(name: str, cells: dict[int, str]) -> dict[int, str]:
+def without_labels(
+    name: str, cells: dict[int, str], parse: Callable[[str], object]
+) -> dict[int, str]:
     """Return the column `name` with each labelled cell reduced to the part that is its value.
 
     Words are surer than a code: 1 may be Good or Poor, and 2 may be no. So a code is taken only
@@ -31,8 +36,9 @@ def without_labels(name: str, cells: dict[int, str]) -> dict[int, str]:
     if name == "CPC":
         return {row: _cpc(text) for row, text in cells.items()}
     parts = {row: it for row, text in cells.items() if (it := _split(text, name))}
-    words = {row: label for row, (_, label) in parts.items() if _is_readable(name, label)}
-    if standard_name(name) or len(words) == len(parts):
+    parse = parse_predictor if parse is parse_number_or_words else parse
+    words = {row: label for row, (_, label) in parts.items() if _is_readable(parse, label)}
+    if standard_name(name) or parse in _WITHOUT_CODES or len(words) == len(parts):
         return cells | words
     return cells | {row: code for row, (code, _) in parts.items()}
 
@@ -46,9 +52,9 @@ def _split(text: str, name: str) -> tuple[str, str] | None:
     return (found["code"], found["label"]) if found else None
 
 
-def _is_readable(name: str, text: str) -> bool:
+def _is_readable(parse: Callable[[str], object], text: str) -> bool:
     with suppress(ValueError):
-        parser_of(name)(text)
+        parse(text)
         return True
     return False
 

@@ -93,7 +93,7 @@ def windows_of(recording: Sampled, start: float) -> tuple[list[Window], list[Pro
     `start` is the recording's beginning in seconds from ROSC.
     """
     montage, causes = recording.montage()
-    causes += of_dead(recording.dead_electrodes(montage))
+    causes += recording.distortions(montage.columns) + of_dead(recording.dead_electrodes(montage))
     columns = {name: column for column, name in enumerate(montage.electrodes)}
     path, rate, windows = recording.path, recording.common_rate, []
     for stretch in recording.stretches:

@@ -12,12 +12,19 @@ import numpy as np
 
 from neuroprog.backbones.neural.kinds import is_neural
 from neuroprog.data.cohort import Patient
+from neuroprog.data.hours import EVERY_HOUR
 from neuroprog.encoding.evidence import EncodedCohort
 from neuroprog.pipeline.answers import Answers
 from neuroprog.pipeline.committee import Start, fit_committee
 from neuroprog.pipeline.fit import FEW_PATIENTS
 from neuroprog.pipeline.learned import Cohort, FittedFallback, Learned
-from neuroprog.pipeline.scores import ByPatient, MemberScores, cannot_be_calibrated, score_courses
+from neuroprog.pipeline.scores import (
+    ByPatient,
+    MemberScores,
+    at_horizons,
+    cannot_be_calibrated,
+    score_courses,
+)
 from neuroprog.pipeline.splits import stratified_folds
 from neuroprog.prognosis.legacy import safer_defaults
 from neuroprog.prognosis.member import Member
@@ -98,7 +105,9 @@ def adapt(
         members.append(replace(new_member, calibration=member.calibration))
         before.append(MemberScores.of(scores, held.patients))
         after.append(MemberScores.of(new_scores, held.patients))
-    clinical = old.fallback.log_odds(held.patients) if held.patients else np.empty(0)
+    clinical = (
+        old.fallback.log_odds(held.patients) if held.patients else np.empty((0, len(EVERY_HOUR)))
+    )
     new, raw = replace(old, members=tuple(members)), _Raw(held, clinical, after)
 
     # 3. The calibrations and limits, and how well they do for patients who did not set them.
@@ -143,7 +152,7 @@ class _Raw:
     """The uncalibrated log odds of local patients whom no backbone was fitted on."""
 
     cohort: Cohort
-    clinical: Floats
+    clinical: Floats  # (patients, EVERY_HOUR)
     by_member: list[MemberScores]
 
     def only(self, mask: Mask) -> "_Raw":
@@ -157,7 +166,7 @@ class _Raw:
             replace(member, calibration=member.calibration.adjusted(own.log_odds, poor, own.hours))
             for member, own in zip(model.members, self.by_member, strict=True)
         )
-        for_fallback = model.fallback_calibration.adjusted(self.clinical[:, None], poor)
+        for_fallback = model.fallback_calibration.adjusted(at_horizons(self.clinical), poor)
         model = replace(model, members=members, fallback_calibration=for_fallback)
         if len((blend := model.blend).weights) > 1:
             mean = blend.mean(self._learned(model).to_blend(self.by_member))
@@ -173,7 +182,8 @@ class _Raw:
 
     def _learned(self, model: Model) -> Learned:
         # The fallback has seen none of these patients, so its three versions are the same.
-        versions = [model.fallback_calibration(self.clinical)] * 3
+        hourly = model.fallback_calibration(self.clinical)
+        versions = hourly, at_horizons(hourly), at_horizons(hourly)
         fallback = FittedFallback(model.fallback, model.fallback_calibration, *versions)
         everyone = np.full(len(self.clinical), True)
         return Learned(self.cohort, fallback, model.members, self.by_member, model.blend, everyone)

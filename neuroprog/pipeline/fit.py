@@ -10,10 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from neuroprog.data.cohort import Patient
+from neuroprog.data.hours import EVERY_HOUR
 from neuroprog.encoding.evidence import EncodedCohort
 from neuroprog.pipeline.committee import fit_committee
 from neuroprog.pipeline.learned import Cohort, FittedFallback, Learned, blend_inputs
-from neuroprog.pipeline.scores import MemberScores
+from neuroprog.pipeline.scores import MemberScores, at_horizons
 from neuroprog.pipeline.splits import Split, hospital_folds, stratified_folds
 from neuroprog.prognosis.blend import Blend, fit_blend
 from neuroprog.prognosis.calibration import fit_calibration
@@ -63,21 +64,23 @@ def _fit_fallback(recipe: Recipe, cohort: Cohort, seed: int) -> FittedFallback:
         return Fallback.fit(train, recipe.common.fallback, seed, recipe.predictors)
 
     def held_out_log_odds(folds: list[Split]) -> Floats:
-        found: dict[str, float] = {}
+        found: dict[str, Floats] = {}
         for train, held in folds:
             if train:
                 found |= zip((each.id for each in held), fitted(train).log_odds(held), strict=True)
-        return np.array([found.get(patient.id, np.nan) for patient in patients])
+        return np.array(
+            [found.get(patient.id, np.full(len(EVERY_HOUR), np.nan)) for patient in patients]
+        )
 
     fallback = fitted(patients)
     out_of_fold = held_out_log_odds(stratified_folds(patients, FALLBACK_FOLDS, seed))
-    calibration = fit_calibration(out_of_fold[:, None], cohort.poor.astype(float))
+    calibration = fit_calibration(at_horizons(out_of_fold), cohort.poor.astype(float))
     return FittedFallback(
         fallback,
         calibration,
         calibration(out_of_fold),
-        calibration(fallback.log_odds(patients)),
-        calibration(held_out_log_odds(hospital_folds(patients))),
+        calibration(at_horizons(fallback.log_odds(patients))),
+        calibration(at_horizons(held_out_log_odds(hospital_folds(patients)))),
     )
 
 

@@ -15,11 +15,11 @@ import numpy as np
 from scipy.special import expit
 
 from neuroprog.data.cohort import Patient, hospital_names
-from neuroprog.data.hours import HORIZONS
+from neuroprog.data.hours import EVERY_HOUR, HORIZONS
 from neuroprog.data.outputs import SUREST
 from neuroprog.encoding.evidence import EncodedCohort
 from neuroprog.pipeline.answers import Answers
-from neuroprog.pipeline.scores import EVERY_HOUR, MemberScores
+from neuroprog.pipeline.scores import MemberScores, at_horizons
 from neuroprog.pipeline.splits import Split, committee_splits, hold_out
 from neuroprog.pipeline.thresholds import fit_thresholds
 from neuroprog.pipeline.verdict_limits import HeldOut, fit_verdict_rule, least_auroc
@@ -95,13 +95,19 @@ class Cohort:
 
 
 class FittedFallback(NamedTuple):
+    """The fallback, with its calibrated log odds as (patients, horizons)."""
+
     fallback: Fallback
     calibration: Calibration
-    out_of_fold: Floats
+    hourly: Floats  # out of fold, with a column for every hour
     # From the final trees. Where many patients tie, all could lie just past an out-of-fold limit.
     refitted: Floats
     # From trees fitted without the patient's hospital, as hospitals differ in what they record.
     at_a_new_hospital: Floats
+
+    @property
+    def out_of_fold(self) -> Floats:
+        return at_horizons(self.hourly)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,10 +128,12 @@ class Learned:
             return np.full(self.cohort.has_eeg.shape, np.nan)
         return np.asarray(expit(self.blend(self.to_blend(self.scores))))
 
-    def to_blend(self, scores: Sequence[MemberScores]) -> Floats:
-        """Return `blend_inputs` of these scores, as this blend takes them."""
+    def to_blend(self, scores: Sequence[MemberScores], *, hourly: bool = False) -> Floats:
+        """Return `blend_inputs` of these scores as this blend takes them, by horizon or by hour."""
+        clinical = self.clinical.hourly if hourly else self.clinical.out_of_fold
+        scores = [each.hourly() for each in scores] if hourly else scores
         with_fallback = len(self.blend.weights) > len(self.members)
-        return blend_inputs(self.members, scores, self.clinical.out_of_fold, with_fallback)
+        return blend_inputs(self.members, scores, clinical, with_fallback)
 
     def model(self, recipe: Recipe) -> Model:
         good, clinical = ~self.cohort.poor, self.clinical
@@ -177,7 +185,7 @@ class Learned:
     def _least_aurocs(self) -> dict[Basis, float]:
         """Return the lower bounds of the AUROC at 72 h, of the EEG alone and of the fallback."""
         clinical, poor = self.clinical.out_of_fold, self.cohort.poor
-        least: dict[Basis, float] = {"clinical": least_auroc(clinical, poor)}
+        least: dict[Basis, float] = {"clinical": least_auroc(clinical[:, -1], poor)}
         if self.members:
             log_odds = blend_inputs(self.members, self.scores, clinical, with_fallback=False)
             alone = Blend(self.blend.weights[: len(self.members)]).mean(log_odds[:, -1])
@@ -190,7 +198,7 @@ class Learned:
         The fallback gives those that the EEG does not.
         """
         held = self.held | (not self.members)
-        by_fallback = expit(self.clinical.out_of_fold)[:, None]
+        by_fallback = expit(self.clinical.out_of_fold)
         return held, np.where(np.isnan(self.from_eeg), by_fallback, self.from_eeg)[held]
 
     def _held_out(self) -> tuple[HeldOut, Mask]:
@@ -213,7 +221,7 @@ class Learned:
         highest = np.full(len(self.cohort.patients), np.nan)
         if not self.members:
             return highest
-        hourly = expit(self.blend(self.to_blend([each.hourly() for each in self.scores])))
+        hourly = expit(self.blend(self.to_blend(self.scores, hourly=True)))
         for row in np.flatnonzero(~self.cohort.poor):
             patient = self.cohort.patients[row]
             evidence = [self.cohort.encoded[member.place][patient.id] for member in self.members]
@@ -234,9 +242,9 @@ class Learned:
         versions = [clinical.out_of_fold, clinical.refitted]
         if not settings.pool_hospitals:
             versions.append(clinical.at_a_new_hospital)
-        no_backbone = np.zeros((len(poor), 1), bool)
+        no_backbone = np.zeros((len(poor), len(HORIZONS)), bool)
         without_eeg = [
-            HeldOut(poor, hospitals, expit(log_odds)[:, None], no_backbone) for log_odds in versions
+            HeldOut(poor, hospitals, expit(log_odds), no_backbone) for log_odds in versions
         ]
         least, reads_eeg = self._least_aurocs(), bool(self.members)
         return fit_verdict_rule(settings, held_out, without_eeg, least, reads_eeg=reads_eeg)
@@ -252,7 +260,7 @@ def blend_inputs(
     pairs = zip(members, scores, strict=True)
     columns = [member.calibration(own.log_odds, own.hours) for member, own in pairs]
     if with_fallback:
-        columns.append(np.where(np.isnan(columns).all(axis=0), np.nan, clinical[:, None]))
+        columns.append(np.where(np.isnan(columns).all(axis=0), np.nan, clinical))
     return np.stack(columns, axis=-1)
 
 

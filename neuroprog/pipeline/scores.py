@@ -7,7 +7,7 @@ import numpy as np
 
 from neuroprog.backbones.course import Course
 from neuroprog.data.cohort import Patient
-from neuroprog.data.hours import HORIZONS, LAST_HORIZON
+from neuroprog.data.hours import EVERY_HOUR, HORIZONS
 from neuroprog.prognosis.decision import deciding_vote
 from neuroprog.prognosis.member import Member
 from neuroprog.runtime.arrays import Floats, Mask
@@ -17,8 +17,12 @@ from neuroprog.runtime.terminal import progress
 
 # By patient, and then by each hour of `EVERY_HOUR`: the log odds, the deciding vote and its hour.
 ByPatient = dict[str, list[list[float]]]
-EVERY_HOUR = range(1, LAST_HORIZON + 1)
 NO_SCORE = [np.nan] * 3
+
+
+def at_horizons(every_hour: Floats) -> Floats:
+    """Return the columns of the four horizons from a table with one for `EVERY_HOUR`."""
+    return every_hour[:, np.isin(EVERY_HOUR, HORIZONS)]
 
 
 class MemberScores(NamedTuple):
@@ -33,7 +37,7 @@ class MemberScores(NamedTuple):
     def of(cls, scores: ByPatient, patients: Sequence[Patient]) -> "MemberScores":
         rows = [scores.get(patient.id, [NO_SCORE] * len(EVERY_HOUR)) for patient in patients]
         table = np.reshape(rows, (len(patients), len(EVERY_HOUR), len(NO_SCORE)))
-        log_odds, deciding, hours = table[:, np.isin(EVERY_HOUR, HORIZONS)].transpose(2, 0, 1)
+        log_odds, deciding, hours = at_horizons(table).transpose(2, 0, 1)
         return cls(log_odds, deciding, hours, table)
 
     def hourly(self) -> "MemberScores":

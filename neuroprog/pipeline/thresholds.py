@@ -24,12 +24,12 @@ def fit_thresholds(
 ) -> Thresholds:
     """Return the label's thresholds, from the probabilities of Poor that Good patients got.
 
-    Each array has a row for every Good training patient, with NaN where there is no probability:
+    Each array is (Good training patients, horizons), with NaN where there is no probability:
 
-    - `eeg`, (patients, horizons), is held out; None if no backbone was fitted. It is the blend's,
+    - `eeg` is held out; None if no backbone was fitted. It is the blend's,
       or under the rule "vote" that of the deciding vote.
     - `clinical` is from the fallback, out of fold, and `clinical_refitted` from its final trees.
-    - `without_eeg`, (patients, horizons), marks who has no usable EEG by each horizon.
+    - `without_eeg` marks who has no usable EEG by each horizon.
 
     A Challenge entry is never told the horizon, so a threshold is the highest that any horizon
     needs. A vote's counts only the horizons that the EEG has not passed. The fallback casts no
@@ -42,9 +42,9 @@ def fit_thresholds(
     # The rate must hold for those who lack EEG at each horizon. They are few, so it must also
     # hold for all patients, and for the final trees' scores: where many patients tie, all of
     # them could lie just above a threshold that is set out of fold.
-    groups = [clinical, clinical_refitted, *(clinical[lacking] for lacking in without_eeg.T)]
+    groups = [*clinical.T, *clinical_refitted.T, *np.where(without_eeg, clinical, np.nan).T]
     for_clinical = conformal_threshold(map(_without_nan, groups), rate)
-    _warn_if_few(len(_without_nan(clinical)), rate, "without EEG")
+    _warn_if_few(len(_without_nan(clinical[:, -1])), rate, "without EEG")
     if settings.rule == "plain_vote" or eeg is None:
         return Thresholds(None, for_clinical)
 

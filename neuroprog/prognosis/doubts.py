@@ -9,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from neuroprog.cleaning.screening import Screening, total
+from neuroprog.data.clinical import ADULT_YEARS
 from neuroprog.data.cohort import Patient
 from neuroprog.data.eeg import hour_in_name
 from neuroprog.data.hours import HOUR_S
+from neuroprog.data.observations import MOTOR, OBEYS, clock
 from neuroprog.data.text import same_name
 from neuroprog.encoding.evidence import Evidence
 from neuroprog.prognosis.member import Member
 from neuroprog.runtime.messages import Problem, listed
 
-ADULT_YEARS = 18
 # Most EEG is flat soon after an arrest. No pattern was shown to be reliable before this hour
 # (Ruijter et al., Annals of Neurology 2019).
 EARLIEST_POOR_H = 6
@@ -51,6 +52,12 @@ def doubts_at(
     doubts, age = Doubts([], [], []), patient.clinical.age
     if age is not None and age < ADULT_YEARS:
         doubts.about_any.append(f"the patient is under {ADULT_YEARS}, and the model is for adults")
+    if obeyed := [
+        each for each in patient.clinical.at(horizon).series(MOTOR) if each.value == OBEYS
+    ]:
+        doubts.about_poor.append(f"the patient obeyed commands at {clock(obeyed[0].hours)}")
+    if patient.observations_problem:  # what is lost may be just that
+        doubts.about_poor.append("some of the observations cannot be read")
     if members:
         doubts.about_any.extend(_cautions(patient, horizon))
     for member, own in zip(members, evidence, strict=True):

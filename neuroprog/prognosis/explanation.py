@@ -48,7 +48,7 @@ def explain(model: ModelParts, patient: Patient, horizon: int, cache: Path | Non
     usable = sorted({hour.source.index for course in whole for hour in course.hours})
     groups = np.array_split(usable, min(len(usable), MOST_GROUPS)) if usable else []
     shortened = [[_without_hours(course, group.tolist()) for course in whole] for group in groups]
-    actual, *without = _log_odds(model, patient, [whole, *shortened])
+    actual, *without = _log_odds(model, patient, horizon, [whole, *shortened])
     by_hour = {
         int(index): actual - rest
         for group, rest in zip(groups, without, strict=True)
@@ -58,13 +58,13 @@ def explain(model: ModelParts, patient: Patient, horizon: int, cache: Path | Non
 
 
 def _log_odds(
-    model: ModelParts, patient: Patient, versions: Sequence[Sequence[Course]]
+    model: ModelParts, patient: Patient, horizon: int, versions: Sequence[Sequence[Course]]
 ) -> list[float]:
     """Return the calibrated log odds of Poor for versions of a patient's EEG.
 
     A version has a course for each member. They may differ only in which hours they have.
     """
-    fallback, by_member, ends = model.fallback.predict(patient.clinical), [], []
+    (fallback,), by_member, ends = model.fallback.predict(patient.clinical, [horizon]), [], []
     for place, member in enumerate(model.members):
         courses = [version[place] for version in versions]
         estimates, failures = member.predict_subsets(courses)

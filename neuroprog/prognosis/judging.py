@@ -141,12 +141,11 @@ def judge(
     evidence = evidence_for(model, patient, last) if evidence is None else evidence
 
     # 1. The estimates of the fallback and of each member.
-    fallback, by_member, failures = model.fallback.predict(patient.clinical), [], []
+    fallback, by_member, failures = model.fallback.predict(patient.clinical, needed), [], []
     for member, own in zip(model.members, evidence, strict=True):
         estimates, failure = member.predict(own.course, needed)
         by_member.append(estimates)
         failures += failure
-    missing = missing_predictors(model.recipe.predictors, patient.clinical)
     is_untried = model.knows_only_simulation and not patient.is_simulated
     always = [*failures, SIMULATED_ONLY] if is_untried else failures
 
@@ -155,7 +154,7 @@ def judge(
         # 2. The probability, the label and the CPC.
         pairs = zip(model.members, evidence, strict=True)
         ends = [member.latest_hour(own.course, horizon) for member, own in pairs]
-        prognosis = outputs_of(model, fallback, [each[place] for each in by_member], ends)
+        prognosis = outputs_of(model, fallback[place], [own[place] for own in by_member], ends)
 
         # 3. The doubts and the verdict. The latest EEG is measured only where there would be one.
         lost = lost_records_before(horizon, patient, evidence)
@@ -168,6 +167,7 @@ def judge(
             doubts = latest.doubts(proposed, horizon)
             looks[horizon] = looks[horizon]._replace(doubts=doubts)
         decision = rule.decide_over_time(looks, horizon)
+        missing = missing_predictors(model.recipe.predictors, patient.clinical, horizon)
         warnings = tuple(dict.fromkeys([*doubts, *prognosis.warnings, *missing]))
         prognoses[horizon] = replace(
             prognosis,

@@ -44,10 +44,14 @@ class Member:
         is not finite. A backbone is never shown the outcome.
         """
         cuts = [replace(course, poor=None, cpc=None).cut(horizon) for horizon in horizons]
-        distinct = {len(cut.hours): cut for cut in cuts if cut.hours}
+        # Between horizons that add neither EEG nor a clinical value, nothing has changed.
+        known = [
+            (len(cut.hours), len(cut.clinical.observations), cut.clinical.further) for cut in cuts
+        ]
+        distinct = {key: cut for key, cut in zip(known, cuts, strict=True) if cut.hours}
         estimates, failures = self._ask(lambda it, own: it.predict_cuts(own), [*distinct.values()])
-        by_length = dict(zip(distinct, estimates, strict=True))
-        return [by_length.get(len(cut.hours)) for cut in cuts], failures
+        by_known = dict(zip(distinct, estimates, strict=True))
+        return [by_known.get(key) for key in known], failures
 
     def predict_subsets(self, subsets: Sequence[Course]) -> tuple[list[Estimate | None], list[str]]:
 

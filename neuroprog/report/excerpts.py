@@ -19,6 +19,7 @@ from neuroprog.data.hours import MIN_SIGNAL_S, Hour, Window
 from neuroprog.dsp.events import TINY
 from neuroprog.qeeg.hour import WindowAnalysis, by_name
 from neuroprog.qeeg.patterns import FeatureSettings, Patterns, find_patterns
+from neuroprog.qeeg.periods import Period
 from neuroprog.qeeg.reading import (
     BACKGROUND,
     GRADIENT,
@@ -31,7 +32,6 @@ from neuroprog.qeeg.reading import (
     reading_of,
 )
 from neuroprog.qeeg.westhall import VOLTAGE_DOUBTS
-from neuroprog.report.periods import Period
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 from neuroprog.runtime.threads import map_in_threads
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from neuroprog.data.hours import HOUR_S
 from neuroprog.qeeg.continuity import SUPPRESSED
+from neuroprog.qeeg.periods import Period
 from neuroprog.qeeg.reading import (
     BACKGROUND,
     MOST,
@@ -15,7 +16,6 @@ from neuroprog.qeeg.reading import (
     looks_favourable,
 )
 from neuroprog.qeeg.westhall import VOLTAGE_DOUBTS, has_malignant_background, has_malignant_pattern
-from neuroprog.report.periods import Period
 
 RUIJTER = "Ruijter et al., Annals of Neurology 2019"
 TURELLA = "Turella et al., Intensive Care Medicine 2024"

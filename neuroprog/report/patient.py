@@ -10,11 +10,12 @@ from neuroprog.backbones.base import Reason
 from neuroprog.backbones.columns import YES_NO
 from neuroprog.data.cohort import read_patient, require_patient
 from neuroprog.data.hours import HORIZONS, HOUR_S, LAST_HORIZON
-from neuroprog.prognosis import explanation
+from neuroprog.prognosis import explanation, hourly
 from neuroprog.prognosis.judging import evidence_for, judge, report_problems
 from neuroprog.prognosis.model import Model
 from neuroprog.prognosis.model_folder import load_model, read_manifest
 from neuroprog.qeeg.patterns import FeatureSettings
+from neuroprog.report.bedside import shown_observations
 from neuroprog.report.pages import (
     clinical_values,
     files_in,
@@ -22,14 +23,14 @@ from neuroprog.report.pages import (
     warning_texts,
     write_page,
 )
-from neuroprog.report.review import TimeAxis, review_eeg
+from neuroprog.report.review import TimeAxis, last_drawn_hour, review_eeg
 from neuroprog.report.review_page import shown_review
 from neuroprog.report.timeline import Outlook
 from neuroprog.runtime.arguments import public
-from neuroprog.runtime.files import PathLike
+from neuroprog.runtime.files import PathLike, fingerprint
 from neuroprog.runtime.machine import shared_cache
 from neuroprog.runtime.messages import recorded_warnings
-from neuroprog.runtime.settings import Table, from_table
+from neuroprog.runtime.settings import Table, from_table, to_table
 
 NEARLY_H = 1 / 60  # an EEG that ends this soon before a horizon has reached it
 
@@ -45,12 +46,12 @@ def write_patient_report(
 ) -> None:
     """Write a patient's prognosis and EEG as one self-contained HTML page.
 
-    The page is as of the end of the EEG, so it says nothing of later hours.
+    The page is as of the latest EEG or observation, so it says nothing of later hours.
 
     Parameters
     ----------
     model : Model or path
-        A trained model, or its folder.
+        A trained model, or its folder. With the folder, NEUROPROG_CACHE keeps each hour's answer.
     data : path
         The folder of patients.
     patient_id : str
@@ -63,31 +64,37 @@ def write_patient_report(
     require_patient(data, patient_id)
     refuse_foreign_page(path)
     if isinstance(model, str | os.PathLike):
-        recipe, load = read_manifest(Path(model)).recipe, cache(partial(load_model, model))
-    else:
-        recipe, load = model.recipe.table(), cache(lambda: model)
+        manifest, root = read_manifest(Path(model)), shared_cache()
+        recipe, load = manifest.recipe, cache(partial(load_model, model))
+        kept = (root, fingerprint(to_table(manifest))) if root else None
+    else:  # its networks may have been changed, so nothing tells which answers are its own
+        recipe, load, kept = model.recipe.table(), cache(lambda: model), None
     # Both the plots and the model need each hour's features, so a temporary cache stands in
     # where the user has set none.
     with recorded_warnings() as warnings, TemporaryDirectory() as scratch:
         patient, store = read_patient(data, patient_id), shared_cache() or Path(scratch)
-        hours, end = patient.eeg.hours, patient.eeg_end or 0
-        now = hours[-1].index + 1 if hours else 0
-        axis = TimeAxis(0, max(now, LAST_HORIZON) * HOUR_S)
+        hours, observed = patient.eeg.hours, patient.clinical.observations
+        end = max(patient.eeg_end or 0, observed[-1].hours if observed else 0)
+        now, read = math.ceil(end), hours[-1].index + 1 if hours else 0
+        axis = TimeAxis(0, max(read, last_drawn_hour(patient.clinical), LAST_HORIZON) * HOUR_S)
+        drawn = min(now, round(axis.end / HOUR_S))
         review = review_eeg(hours, axis, _feature_settings(recipe), store, meanwhile=load)
         loaded = load()
         report_problems(loaded, patient)
         evidence = evidence_for(loaded, patient, now, store)
-        by_hour = judge(loaded, patient, range(now + 1), evidence, verdict=False).prognoses
-        looks = [*(at for at in HORIZONS if at < now), now]
-        for at, look in zip(looks, judge(loaded, patient, looks, evidence).prognoses, strict=True):
-            by_hour[at] = look
+        by_hour = hourly.by_hour(loaded, patient, drawn, evidence, kept)
+        horizons = [*(at for at in HORIZONS if at < now), now]
+        looks = dict(
+            zip(horizons, judge(loaded, patient, horizons, evidence).prognoses, strict=True)
+        )
+        by_hour, latest = [looks.get(at, each) for at, each in enumerate(by_hour)], looks[now]
         # A probability that is in doubt is not shown, and so it is not explained.
-        wanted = explain and by_hour[-1].basis == "eeg" and not by_hour[-1].doubts
+        wanted = explain and latest.basis == "eeg" and not latest.doubts
         used = explanation.explain(loaded, patient, now, store) if wanted else None
     reached = {at: by_hour[at] for at in HORIZONS if at <= end + NEARLY_H}
-    marked = [*(at for at in reached if at < now - 1), now]
+    marked = [*(at for at in reached if at < now - 1), *([now] if now == drawn else [])]
     rule = loaded.verdict_rule
-    good_below, poor_above = rule.limits(by_hour[-1].basis)
+    good_below, poor_above = rule.limits(latest.basis)
     outlook = Outlook(by_hour, rule, marked, used.hours.to_dict() if used else None)
     write_page(
         path,
@@ -95,7 +102,7 @@ def write_patient_report(
         patient=patient,
         recipe=loaded.recipe.name,
         reads_eeg=bool(loaded.members),
-        prognosis=by_hour[-1],
+        prognosis=latest,
         good_below=good_below,
         poor_above=poor_above,
         withheld=rule.withheld,
@@ -103,15 +110,17 @@ def write_patient_report(
         limits_votes=bool(loaded.thresholds.vote),
         training=loaded.training_data,
         adaptations=[each.sentence() for each in loaded.provenance.adaptations],
-        eeg_end=axis.clock(hours[-1].end) if hours else None,
+        as_of=axis.clock(end * HOUR_S) if hours or observed else None,
+        is_eeg_latest=end == patient.eeg_end,
         rates=loaded.recipe.common.verdict,
         horizons={horizon: reached.get(horizon) for horizon in HORIZONS},
-        clinical=clinical_values(patient.clinical, loaded.recipe.predictors),
-        reasons=[(reason, _value_text(reason)) for reason in by_hour[-1].reasons],
+        clinical=clinical_values(patient.clinical.at(LAST_HORIZON), loaded.recipe.predictors),
+        reasons=[(reason, _value_text(reason)) for reason in latest.reasons],
         warnings=warning_texts(warnings, files_in(patient.path.parent)),
         explain=explain,
         is_explained=used is not None,
-        **shown_review(review, outlook if hours else None),
+        **shown_review(review, outlook if hours or observed else None),
+        **shown_observations(patient, review),
     )
 
 

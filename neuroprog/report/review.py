@@ -10,14 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
+from neuroprog.data.clinical import Clinical
 from neuroprog.data.hours import HOUR_S, Hour
 from neuroprog.encoding.features import measure_hours
 from neuroprog.qeeg.catalogue import FEATURE_NAMES
 from neuroprog.qeeg.hour import HourAnalysis, by_name
 from neuroprog.qeeg.patterns import FeatureSettings
+from neuroprog.qeeg.periods import Interval, Period, periods_of
 from neuroprog.qeeg.spectrum import SPECTRUM_HZ
 from neuroprog.report.excerpts import Excerpt, Place, excerpts_for
-from neuroprog.report.periods import Interval, Period, periods_of
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.errors import NeuroprogError
 
@@ -26,6 +27,13 @@ SHORT_UNDER_S = 3 * HOUR_S  # a shorter recording is read window by window, not 
 CLIP_UNDER_S = 5 * 60
 WIDENED_UNDER_S = 15 * 60  # an hour with less EEG would be a hairline on a long axis
 SHORT_BINS = 60  # in which a short axis counts the recorded and accepted seconds
+LAST_DRAWN_H = 168  # later observations are only listed, or they would squeeze the EEG
+
+
+def last_drawn_hour(clinical: Clinical) -> int:
+    """Return the whole hour that an axis must reach to show the observations, or 0 without any."""
+    drawn = clinical.at(LAST_DRAWN_H).observations
+    return math.floor(drawn[-1].hours) + 2 if drawn else 0  # with room for the last one's mark
 
 
 @dataclass(frozen=True)
@@ -37,11 +45,15 @@ class TimeAxis:
     from_rosc: bool = True  # if not, time counts from the start of the recording
 
     @classmethod
-    def around(cls, hours: Sequence[Hour], *, from_rosc: bool) -> "TimeAxis":
-        """Return the axis that covers the hours' EEG, rounded out to whole hours unless short."""
+    def around(cls, hours: Sequence[Hour], clinical: Clinical, *, from_rosc: bool) -> "TimeAxis":
+        """Return the axis that covers the hours' EEG.
+
+        Unless it is short, it has whole hours, and covers any observations too.
+        """
         start, end = hours[0].windows[0].start, hours[-1].end
         if end - start >= SHORT_UNDER_S:
-            start, end = hours[0].start, hours[-1].start + HOUR_S
+            start = 0 if clinical.observations else hours[0].start
+            end = max(hours[-1].index + 1, last_drawn_hour(clinical)) * HOUR_S
         return cls(start, end, from_rosc)
 
     @property
@@ -80,6 +92,7 @@ class Review:
     accepted_s: Floats  # the accepted seconds among them, as a mean over the leads
     periods: list[Period]
     excerpts: list[Excerpt]
+    analyses: dict[Hour, HourAnalysis]
 
 
 def review_eeg(
@@ -121,6 +134,7 @@ def review_eeg(
         accepted_s=_seconds_by_bin(accepted, axis),
         periods=periods,
         excerpts=excerpts_for(periods, usable, settings, asked_for),
+        analyses=analyses,
     )
 
 
@@ -157,9 +171,7 @@ def _intervals(analyses: dict[Hour, HourAnalysis], axis: TimeAxis) -> list[Inter
                 for each in analysis.windows
             ]
         else:
-            start, end = hour.windows[0].start, hour.end
-            read_s = sum(each.seconds for each in analysis.windows)
-            intervals.append(Interval(start, end, read_s, by_name(analysis.features)))
+            intervals.append(Interval.of(hour, analysis))
     return intervals
 
 

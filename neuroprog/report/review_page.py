@@ -7,6 +7,7 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
+from neuroprog.data.clinical import Clinical
 from neuroprog.data.cohort import read_patient, require_patient
 from neuroprog.data.eeg import Eeg, find_record
 from neuroprog.importers.edf_import import Moment, import_edf
@@ -21,6 +22,7 @@ from neuroprog.qeeg.events import (
     write_patient_events,
 )
 from neuroprog.qeeg.patterns import FeatureSettings
+from neuroprog.report.bedside import shown_observations
 from neuroprog.report.excerpts import ASKED_FOR
 from neuroprog.report.literature import literature_on
 from neuroprog.report.pages import (
@@ -55,7 +57,7 @@ def write_review(
     at: Iterable[Elapsed] | Elapsed = (),
     outcome: bool = False,
 ) -> None:
-    """Write a patient's EEG, its reading and the literature as one HTML page. It needs no model.
+    """Write a patient's EEG, its reading and the guideline's rule as a page. It needs no model.
 
     Parameters
     ----------
@@ -82,12 +84,12 @@ def write_review(
     with recorded_warnings() as warnings:
         patient = read_patient(data, patient_id)
         report(patient.problems)
-        review = _review(patient.eeg, shared_cache(), moments, from_rosc=True)
+        review = _review(patient.eeg, patient.clinical, shared_cache(), moments, from_rosc=True)
         if events:
             _write_events(events, patient.eeg, write_patient_events)
     texts = warning_texts(warnings, files_in(patient.path.parent))
     about = {"name": f"EEG of patient {patient.id}", "clinical": clinical_values(patient.clinical)}
-    values = about | shown_review(review)
+    values = about | shown_review(review) | shown_observations(patient, review)
     write_page(path, "review.html", patient=patient, warnings=texts, outcome=outcome, **values)
 
 
@@ -134,7 +136,7 @@ def write_file_review(
     with tempfile.TemporaryDirectory() as folder, recorded_warnings() as warnings:
         eeg = find_record(source) if is_record else _imported(folder, source, rosc, start)
         report(eeg.problems)
-        review = _review(eeg, None, moments, from_rosc=is_record or rosc is not None)
+        review = _review(eeg, Clinical(), None, moments, from_rosc=is_record or rosc is not None)
         texts = warning_texts(warnings, [source, *files_in(source.parent)])
         if events:
             if rosc:  # the import has cut off what precedes ROSC, and may have moved the rest
@@ -196,7 +198,11 @@ def _write_events(path: PathLike, eeg: Eeg, write: Callable[[Path, list[Event]],
     inform(f"Wrote {counted(len(found), 'event')} to {path}")
 
 
-def _review(eeg: Eeg, cache: Path | None, moments: list[float], *, from_rosc: bool) -> Review:
+def _review(
+    eeg: Eeg, clinical: Clinical, cache: Path | None, moments: list[float], *, from_rosc: bool
+) -> Review:
     """Review all the hours of the EEG with the default feature settings."""
-    axis = TimeAxis.around(eeg.hours, from_rosc=from_rosc) if eeg.hours else TimeAxis(0, 1)
+    axis = (
+        TimeAxis.around(eeg.hours, clinical, from_rosc=from_rosc) if eeg.hours else TimeAxis(0, 1)
+    )
     return review_eeg(eeg.hours, axis, FeatureSettings(), cache, moments=moments)

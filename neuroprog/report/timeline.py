@@ -54,6 +54,8 @@ STRIPS = {
     "loose_electrode_share": ("loose", MUTED),
 }
 
+Panel = tuple[Callable[[Axes], None], float]  # what draws it, and its height in inches
+
 
 class Outlook(NamedTuple):
     by_hour: Sequence["Prognosis"]  # item h uses only the EEG before h hours from ROSC
@@ -74,7 +76,7 @@ def draw_timelines(review: Review, outlook: Outlook | None) -> list[str]:
     """
     if review.axis.is_clip:
         return []
-    panels: list[tuple[Callable[[Axes], None], float]] = [(outlook.draw, 1.6)] if outlook else []
+    panels: list[Panel] = [(outlook.draw, 1.6)] if outlook else []
     if outlook and outlook.explained:
         panels.append((partial(_explained_hours, log_odds=outlook.explained), 0.25))
     of_eeg: list[tuple[Callable[..., None], float]] = []
@@ -84,16 +86,15 @@ def draw_timelines(review: Review, outlook: Outlook | None) -> list[str]:
     if review.recorded_s.any():
         of_eeg += [(_signal, 0.7)]
     panels += [(partial(draw, review=review), height) for draw, height in of_eeg]
-    return [_timeline(panels, review, width) for width in (WIDE_IN, NARROW_IN) if panels]
+    return stacked(panels, review.axis)
 
 
-def _timeline(
-    panels: Sequence[tuple[Callable[[Axes], None], float]], review: Review, width: float
-) -> str:
-    """Stack the panels on one time axis, and return the figure as a data URL.
+def stacked(panels: Sequence[Panel], axis: TimeAxis) -> list[str]:
+    """Stack the panels on one time axis, and return a wide and a narrow figure as data URLs."""
+    return [_timeline(panels, axis, width) for width in (WIDE_IN, NARROW_IN) if panels]
 
-    A panel is a function that draws it, and its height. Heights and `width` are in inches.
-    """
+
+def _timeline(panels: Sequence[Panel], axis: TimeAxis, width: float) -> str:
     heights, narrow = [height for _, height in panels], width < WIDE_IN
     # Margins in inches.
     gap, left, right, above, below = 0.62 if narrow else 0.48, 0.75, 0.15, 0.5, 0.5
@@ -108,11 +109,11 @@ def _timeline(
             draw(axes)
             _legend(axes, narrow=narrow)
         top, bottom = column[0, 0], column[-1, 0]
-        steps = [1, 2, 5, 10] if review.axis.is_short else [1, 1.2, 2.4, 3, 6, 10]
+        steps = [1, 2, 5, 10] if axis.is_short else [1, 1.2, 2.4, 3, 6, 10]
         top.xaxis.set_major_locator(MaxNLocator(6 if narrow else 12, steps=steps, integer=True))
-        top.set_xlim(*_edges(review, 1))
+        top.set_xlim(*_edges(axis, 1))
         top.tick_params(labelbottom=not narrow or top is bottom)
-        bottom.set_xlabel(_scale(review.axis)[2])
+        bottom.set_xlabel(_scale(axis)[2])
         return data_url(figure)
 
 
@@ -125,10 +126,10 @@ def _scale(axis: TimeAxis) -> tuple[float, float, str]:
     return axis.start, 60, f"Minutes from {origin}"
 
 
-def _edges(review: Review, parts: int = COLUMNS) -> Floats:
+def _edges(axis: TimeAxis, parts: int = COLUMNS) -> Floats:
     """Return the `parts + 1` edges that divide the time axis evenly, in the units of the plot."""
-    zero, unit, _ = _scale(review.axis)
-    return (np.linspace(review.axis.start, review.axis.end, parts + 1) - zero) / unit
+    zero, unit, _ = _scale(axis)
+    return (np.linspace(axis.start, axis.end, parts + 1) - zero) / unit
 
 
 def _legend(axes: Axes, *, narrow: bool) -> None:
@@ -211,7 +212,7 @@ def _explained_hours(axes: Axes, log_odds: Mapping[int, float]) -> None:
 def _spectrogram(axes: Axes, review: Review) -> None:
     image = axes.imshow(
         10 * np.log10(review.spectra.T),
-        extent=(*_edges(review, 1).tolist(), SPECTRUM_HZ[0], SPECTRUM_HZ[-1]),
+        extent=(*_edges(review.axis, 1).tolist(), SPECTRUM_HZ[0], SPECTRUM_HZ[-1]),
         origin="lower",
         aspect="auto",
         interpolation="nearest",
@@ -239,7 +240,7 @@ def _spectrogram(axes: Axes, review: Review) -> None:
 
 def _amplitude(axes: Axes, review: Review) -> None:
     lower, upper = (review.features[f"aeeg_{margin}_uv"] for margin in ("lower", "upper"))
-    _band(axes, _edges(review), lower, upper, BLUE)
+    _band(axes, _edges(review.axis), lower, upper, BLUE)
     axes.set_yscale("symlog", linthresh=10)  # linear to 10 µV, as on an aEEG monitor
     axes.set_yticks(AEEG_TICKS_UV, map(str, AEEG_TICKS_UV))
     axes.yaxis.set_minor_locator(NullLocator())
@@ -249,14 +250,14 @@ def _amplitude(axes: Axes, review: Review) -> None:
 def _continuity(axes: Axes, review: Review) -> None:
     """Draw the EEG's continuity over time, in per cent."""
     percent = 100 * review.features["continuity"]
-    _band(axes, _edges(review), 0 * percent, percent, "#b5d7ec")
-    times = np.repeat(_edges(review), 2)[1:-1]
+    _band(axes, _edges(review.axis), 0 * percent, percent, "#b5d7ec")
+    times = np.repeat(_edges(review.axis), 2)[1:-1]
     axes.plot(times, np.repeat(percent, 2), color=BLUE, linewidth=1.5)  # tells 0 % from a gap
     axes.set(title="Continuity", ylabel="%", ylim=(-6, 106), yticks=(0, 50, 100))
 
 
 def _background(axes: Axes, review: Review) -> None:
-    classes, edges = review.features["background_class"], _edges(review)
+    classes, edges = review.features["background_class"], _edges(review.axis)
     for index, name in enumerate(BACKGROUND_CLASSES):
         starts, stops = runs(classes == index)
         spans = np.stack([edges[starts], edges[stops] - edges[starts]], axis=1)
@@ -273,7 +274,7 @@ def _strips(axes: Axes, review: Review) -> None:
         share = np.nan_to_num(review.features[name])
         least = 0.5 if name == SEIZURE else 0.15  # a brief seizure must not be overlooked
         row[:, :3], row[:, 3] = to_rgb(colour), np.where(share > 0, least + (1 - least) * share, 0)
-    left, right = _edges(review, 1)
+    left, right = _edges(review.axis, 1)
     extent = (left, right, len(STRIPS) - 0.5, -0.5)
     axes.imshow(image.clip(0, 1), extent=extent, aspect="auto", interpolation="none", zorder=1)
     axes.set_yticks(range(len(STRIPS)), [name for name, _ in STRIPS.values()], fontsize=8)
@@ -282,7 +283,7 @@ def _strips(axes: Axes, review: Review) -> None:
 
 def _signal(axes: Axes, review: Review) -> None:
     """Draw the share of the time with accepted and with rejected EEG, and the excerpts' letters."""
-    edges, axis = _edges(review, len(review.recorded_s)), review.axis
+    edges, axis = _edges(review.axis, len(review.recorded_s)), review.axis
     part_s = (axis.end - axis.start) / len(review.recorded_s)
     accepted, recorded = 100 * review.accepted_s / part_s, 100 * review.recorded_s / part_s
     axes.stairs(accepted, edges, fill=True, color="#c3cad2", label="accepted")

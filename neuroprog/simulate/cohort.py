@@ -12,8 +12,9 @@ import numpy as np
 from numpy.random import Generator
 
 from neuroprog.data.clinical import PatientFile, format_patient_file
-from neuroprog.data.cohort import SIMULATED, own_text_file
+from neuroprog.data.cohort import SIMULATED, observations_file, own_text_file
 from neuroprog.data.hours import HOUR_S
+from neuroprog.data.observations import format_observations
 from neuroprog.data.writer import staging_folder, write_record
 from neuroprog.runtime.arguments import public
 from neuroprog.runtime.arrays import Floats
@@ -23,6 +24,7 @@ from neuroprog.runtime.messages import listed
 from neuroprog.runtime.ownership import ignore, is_ignored
 from neuroprog.runtime.terminal import progress
 from neuroprog.runtime.threads import map_in_threads
+from neuroprog.simulate.bedside import draw_observations
 from neuroprog.simulate.recovery import (
     Recovery,
     draw_clinical,
@@ -58,6 +60,7 @@ class _Design(NamedTuple):
     every: int
     hard: bool
     hospitals: Sequence[Hospital]
+    observations: bool
 
 
 @public
@@ -70,6 +73,7 @@ def simulate_cohort(
     every: int = 6,
     hard: bool = False,
     rate: int | None = None,
+    observations: bool = False,
 ) -> list[str]:
     """Write synthetic patients with outcomes. A score on them says nothing about prognosis.
 
@@ -90,6 +94,8 @@ def simulate_cohort(
         EEGs have a low voltage, and hospitals differ more in gain, artefacts and schedule.
     rate : int, optional
         One sampling rate in Hz for all hospitals, in place of their own. A low one saves space.
+    observations : bool
+        Also write sedation, temperature, examinations and tests. The EEG stays the same.
 
     Returns
     -------
@@ -108,7 +114,9 @@ def simulate_cohort(
     patient_ids = [f"{number:04d}" for number in range(1, patients + 1)]
     _refuse_existing(root, patient_ids)
     with staging_folder(root) as stage, progress("Simulating patients", patients) as advance:
-        write = partial(_write_patient, _Design(seed, seconds, every, hard, hospitals))
+        write = partial(
+            _write_patient, _Design(seed, seconds, every, hard, hospitals, observations)
+        )
         for _ in map_in_threads(write, [stage / patient_id for patient_id in patient_ids]):
             advance()
         for patient_id in patient_ids:
@@ -133,7 +141,7 @@ def _refuse_existing(root: Path, patient_ids: list[str]) -> None:
 
 def _write_patient(design: _Design, folder: Path) -> None:
     """Draw the patient whose id is the folder's name, and write their patient file and records."""
-    seed, seconds, every, hard, hospitals = design
+    seed, seconds, every, hard, hospitals, observations = design
     number = int(folder.name)
     rng = np.random.default_rng([number, seed])
     # Steps of the golden ratio put both outcomes among any three patients in a row.
@@ -144,7 +152,12 @@ def _write_patient(design: _Design, folder: Path) -> None:
     write_text(folder / f"{folder.name}.txt", text, durable=False)
     recovery = draw_timed_recovery(poor, rng) if hard else draw_recovery(cpc, rng)
     artefacts = draw_artefacts(hospital, rng)
-    for segment, slot in enumerate(list(draw_schedule(hospital, seconds, every, rng)), start=1):
+    slots = list(draw_schedule(hospital, seconds, every, rng))
+    if observations:
+        starts, own_rng = [slot.start / HOUR_S for slot in slots], rng.spawn(1)[0]
+        drawn = draw_observations(cpc, content.clinical.ttm, recovery, starts, own_rng)
+        write_text(observations_file(folder), format_observations(drawn), durable=False)
+    for segment, slot in enumerate(slots, start=1):
         write = partial(write_record, folder, segment, rate=slot.rate, start=slot.start)
         scalp = _brain(recovery, slot, rng)
         if artefacts or hospital.records_ecg:

@@ -156,8 +156,8 @@ def test_further_lines_are_predictors_and_a_note_is_no_problem(tmp_path):
     lines = "NSE 48h: 33,5\nPupils: no\nLactate: NA\nNote: seen twice\nS100B: 1\nS100B: 2\n"
     patient = patient_of(tmp_path, (CLEAN + lines).encode())
     clinical = patient.clinical
-    assert (clinical.further, patient.problems) == ((("NSE 48h", 33.5), ("Pupils", 0)), [])
-    assert clinical.predictor("nse_48H") == 33.5
+    assert (clinical.further, patient.problems) == ((("Pupils", 0),), [])
+    assert clinical.predictor("nse_48H") == clinical.predictor("NSE") == 33.5
     assert all(math.isnan(clinical.predictor(name)) for name in ("Lactate", "Note", "CPC", "pH"))
     assert clinical.predictor_flaw("note") == "Note: 'seen twice' is not a number"
     assert "more than once" in clinical.predictor_flaw("S100B")

@@ -102,7 +102,8 @@ def test_nothing_is_overwritten_unasked(tmp_path, cli):
     assert (patient.clinical, patient.poor) == (Clinical(53, False, shockable=True), True)
     patient.path.write_text(patient.path.read_text() + "Note: mine\n")
     before = contents(data)
-    for again in ((file, *options), (later, "--rosc", ROSC, "--age", "54")):
+    assert (cli("import", data, "p", file, *options)[0], contents(data)) == (0, before)
+    for again in ((file, *options, "--mains", "50"), (later, "--rosc", ROSC, "--age", "54")):
         status, _, error = cli("import", data, "p", *again)
         assert (status, contents(data)) == (1, before)
         assert "--overwrite" in error

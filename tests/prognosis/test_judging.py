@@ -81,7 +81,7 @@ def thresholds(good, **settings):
     eeg = np.tile(np.linspace(0.1, 0.4, good)[:, None], 4)
     eeg[:, 0] += 0.3  # the first horizon is the hardest
     clinical = np.linspace(0.2, 0.9, good)
-    lacking = np.zeros((good, 4), bool)
+    lacking, clinical = np.zeros((good, 4), bool), np.tile(clinical[:, None], 4)
     found = fit_thresholds(DecisionSettings(**settings), eeg, clinical, clinical, lacking)
     return found.eeg, found.clinical, *found.vote
 

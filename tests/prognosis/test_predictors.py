@@ -15,6 +15,10 @@ def add_patient(data, patient_id, lines, poor=None, seed=0):
     write_eeg(folder, 5, seconds=12, rate=100, seed=seed)
 
 
+def aurocs(scores):
+    return {it.hours: it.value for it in scores if it.name == "Outcome AUROC" and not it.hospital}
+
+
 @pytest.fixture(scope="module")
 def cohort(tmp_path_factory):
     """Only NSE tells the outcomes apart."""
@@ -53,7 +57,9 @@ def test_a_named_predictor_is_learned_saved_and_given_as_the_reason(
     assert low.probability < 0.25 < 0.75 < high.probability
     assert (high.basis, high.reasons[0].feature, high.reasons[0].value) == (basis, "NSE", 99.5)
     assert high.probability == trained.predict(new, "high").probability
-    assert model.predict(new, "high", hours=0).probability > 0.75
+    early = [model.predict(new, name, hours=71) for name in ("low", "high")]
+    assert early[0].probability == early[1].probability
+    assert "NSE has no time" in " ".join(early[0].warnings)
     assert "no value for NSE" in " ".join(model.predict(new, "absent").warnings)
     assert "'haemolysed' is not a number" in " ".join(model.predict(new, "unreadable").warnings)
 
@@ -73,7 +79,52 @@ def test_cross_validation_and_the_page_have_it(cohort, new, tmp_path, cli):
     scores = neuroprog.cross_validate(
         cohort, tmp_path / "cv", "clinical", overrides={"predictors": ["nse"]}
     ).scores
-    assert min(score.value for score in scores if score.name == "Outcome AUROC") > 0.95
+    assert aurocs(scores)[72] > 0.95
+
+
+@pytest.fixture(scope="module")
+def timed(tmp_path_factory):
+    """`Marker` tells the outcome from 48 h on, and the opposite after 72 h."""
+    data = tmp_path_factory.mktemp("timed")
+    for number in range(40):
+        poor = number % 2 == 1
+        marker = f"Marker 48h: {'present' if poor else 'absent'}\nMarker 73h: {int(not poor)}\n"
+        add_patient(data, f"{number:04}", f"{marker}Early 0h: {int(poor)}\n", poor, number)
+    return data
+
+
+@pytest.mark.parametrize("recipe", ["clinical", "qeeg:quick"])
+def test_a_marker_counts_from_when_it_was_measured(recipe, timed, tmp_path):
+    changes = {"predictors": ["marker"], "validation.folds": 2}
+    found = aurocs(
+        neuroprog.cross_validate(timed, tmp_path, recipe, folds=3, overrides=changes).scores
+    )
+    assert max(found[12], found[24]) < 0.7  # chance, with an SD of 0.09
+    assert min(found[48], found[72]) > 0.95
+
+
+@pytest.mark.parametrize("recipe", ["clinical", "qeeg:quick", "blocks:quick"])
+def test_each_hour_gets_the_latest_value_up_to_then(recipe, timed, tmp_path):
+    changes = {"predictors": ["Marker"], "validation.folds": 2}
+    model = neuroprog.train(timed, tmp_path / "model", recipe, changes)
+    add_patient(tmp_path / "new", "p", "Marker 30h: yes\nMarker 49.5h: no\nMarker 80h: yes\n")
+    hourly = model.predict_hourly(tmp_path / "new", "p").probability
+    assert [len(set(hourly[first:last])) for first, last in ((6, 30), (30, 50), (50, 73))] == [
+        1
+    ] * 3
+    assert hourly[30] > hourly[29] > hourly[50]
+    alone = [model.predict(tmp_path / "new", "p", at).probability for at in (29, 30, 50, 99)]
+    assert alone == pytest.approx(list(hourly[[29, 30, 50, 72]]))
+
+
+def test_a_time_of_0_says_that_it_was_known_at_once(timed, tmp_path):
+    for name in ("Early", "early 0 h"):
+        result = neuroprog.cross_validate(
+            timed, tmp_path, "clinical", overrides={"predictors": [name]}
+        )
+        assert aurocs(result.scores)[12] > 0.95
+    with pytest.raises(NeuroprogError, match="'Marker 73h' by 72 h"):
+        neuroprog.train(timed, tmp_path / "model", "clinical", {"predictors": ["Marker 73h"]})
 
 
 @pytest.mark.parametrize("run", [neuroprog.train, neuroprog.cross_validate])

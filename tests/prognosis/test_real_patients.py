@@ -33,7 +33,7 @@ def mean_auroc(data, kind, splits):
         log_odds = np.empty(len(poor))
         for train, held in StratifiedKFold(5, shuffle=True, random_state=seed).split(poor, poor):
             fallback = Fallback.fit(patients[train], FallbackSettings(kind), 0)
-            log_odds[held] = fallback.log_odds(patients[held])
+            log_odds[held] = fallback.log_odds(patients[held])[:, -1]
         aurocs.append(roc_auc_score(poor, log_odds))
     return np.mean(aurocs)
 
@@ -54,7 +54,10 @@ def test_out_of_fold_the_label_can_be_trusted(icare, tmp_path):
 def test_poor_never_falls_with_age_or_delay(icare):
     fallback = Fallback.fit(read_cohort(icare), FallbackSettings(), 0)
     for field in ("age", "rosc"):
-        path = [fallback.predict(Clinical(**{field: value})).log_odds for value in range(5, 95, 3)]
+        path = [
+            fallback.predict(Clinical(**{field: value}), [0])[0].log_odds
+            for value in range(5, 95, 3)
+        ]
         assert path == sorted(path)
         assert path[0] < path[-1]
 

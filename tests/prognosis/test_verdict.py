@@ -123,7 +123,7 @@ def test_both_rates_hold_over_all_looks_at_a_new_hospital_where_the_labels_do_no
         by_verdict.append([ever(poor, ~new.poor), ever(good, new.poor), ever(poor, new.poor)])
 
         scores, lacking = held.probability[~held.poor], ~held.from_eeg[~held.poor]
-        eeg, clinical = np.where(lacking, np.nan, scores), scores[lacking[:, 0], 0]
+        eeg, clinical = np.where(lacking, np.nan, scores), scores[lacking[:, 0]][:, [0] * 4]
         nobody = np.zeros((len(clinical), 4), bool)
         label = fit_thresholds(DecisionSettings(), eeg, clinical, clinical, nobody)
         poor = new.probability > np.where(new.from_eeg, label.eeg, label.clinical)

@@ -176,3 +176,40 @@ def test_a_doubted_gain_rules_out_poor_only_for_a_backbone_that_reads_voltage(
     assert (faint.verdict, "check its unit and gain" in faint.verdict_reason) == ("uncertain", True)
     monkeypatch.setattr(kind, "reads_voltage", False)
     assert loaded.predict(tmp_path, "faint").verdict == "poor"
+
+
+def test_obeying_commands_rules_out_poor_from_then_on(model, new, tmp_path):
+    (new / "0001" / "0001_observations.txt").write_text("Motor score 50h: 6\nMotor score 60h: 1\n")
+    loaded = neuroprog.load_model(model)
+    verdicts = [loaded.predict(new, "0001", hours).verdict for hours in (48, 49, 50, 72)]
+    assert verdicts == ["poor", "poor", "uncertain", "uncertain"]
+    assert "obeyed commands at 50 h" in loaded.predict(new, "0001").verdict_reason
+
+    (new / "0001" / "0001_observations.txt").write_text("Motor score 200h: 6\n")
+    assert neuroprog.predict(model, new, tmp_path / "out")["0001"].verdict == "poor"
+    neuroprog.write_patient_report(model, new, "0001", tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert "Verdict at 200 h, the time of the latest observation" in page
+    assert '"verdict uncertain"' in page
+
+
+def test_a_page_with_a_cache_asks_only_about_what_is_new(model, new, tmp_path, monkeypatch):
+    asked, predict = [], Member.predict
+
+    def spy(self, course, horizons):
+        asked.append(list(horizons))
+        return predict(self, course, horizons)
+
+    def page(name, cache):
+        monkeypatch.setenv("NEUROPROG_CACHE", str(tmp_path / cache))
+        neuroprog.write_patient_report(model, new, "0001", tmp_path / name)
+        return (tmp_path / name).read_text("utf-8")
+
+    monkeypatch.setattr(Member, "predict", spy)
+    page("first.html", "cache")
+    write_eeg(new / "0001", 22, seconds=40)
+    (new / "0001" / "0001_observations.txt").write_text("Motor score 20.5h: 6\n")
+    asked.clear()
+    again = page("again.html", "cache")
+    assert asked == [[21, 22, 23], [12, 23]]
+    assert again == page("fresh.html", "other")

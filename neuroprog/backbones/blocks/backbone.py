@@ -20,9 +20,16 @@ from neuroprog.backbones.blocks.rows import (
     block_inputs,
     blocks_of,
 )
-from neuroprog.backbones.columns import places_of, reason_from, without_hospital_clues
+from neuroprog.backbones.columns import (
+    distinct_rows,
+    places_of,
+    predictor_rows,
+    reason_from,
+    training_predictors,
+    without_hospital_clues,
+)
 from neuroprog.backbones.course import THINNED_SHARE, Course
-from neuroprog.data.hours import LAST_HORIZON
+from neuroprog.data.hours import HORIZONS, LAST_HORIZON
 from neuroprog.qeeg.catalogue import FEATURES_VERSION, Feature
 from neuroprog.runtime.arrays import Floats, Mask
 from neuroprog.runtime.settings import Positive, Settings
@@ -81,11 +88,17 @@ class Blocks(Backbone[BlocksSettings]):
         The winner's weights by rank are not used, as the result would rise with the number of
         blocks.
         """
-        history = self._history(max(cuts, key=lambda cut: len(cut.hours)))
-        by_cut = [blocks_of(cut, self.settings.block_hours) for cut in cuts]
+        longest = max(cuts, key=lambda cut: (cut.horizon, len(cut.hours)))
+        history = BlockHistory.read(longest, self.settings.block_hours)
+        further = predictor_rows(longest.clinical, self.predictors, [cut.horizon for cut in cuts])
+        # Each block gets the predictors at its cut's horizon. As bytes, two NaN are equal.
+        by_cut = [
+            [(block, values.tobytes()) for block in blocks_of(cut, self.settings.block_hours)]
+            for cut, values in zip(cuts, further, strict=True)
+        ]
         blocks = list(dict.fromkeys(block for of_cut in by_cut for block in of_cut))
         places = places_of(self.feature_names, list(block_inputs(self.predictors)))
-        x = np.array([history.row(block) for block in blocks])[:, places]
+        x = np.array([history.row(block, np.frombuffer(it)) for block, it in blocks])[:, places]
         scores, families = self.margins.scores(x), self._families()
         # A family's part is what the log odds lose when it is made typical.
         variants = [scores, *(np.where(mask, 0, scores) for mask in families.values())]
@@ -123,7 +136,8 @@ class Blocks(Backbone[BlocksSettings]):
     @property
     def _optional(self) -> list[int]:
         """The indices of the inputs that a hospital may not record: clinical values and ECG."""
-        return [n for n, base in enumerate(self.bases) if base.family in {"clinical", "heart"}]
+        families = {"clinical", "further", "heart"}
+        return [n for n, base in enumerate(self.bases) if base.family in families]
 
     def _log_odds_over_gaps(self, x: Floats, scores: Floats) -> Floats:
         """Return each row's log odds, averaged over fillers for its missing optional inputs.
@@ -141,9 +155,6 @@ class Blocks(Backbone[BlocksSettings]):
         optional = self._optional
         return _imagined(self.margins.centres[optional], self.margins.scales[optional])
 
-    def _history(self, course: Course) -> BlockHistory:
-        return BlockHistory.read(course, self.settings.block_hours, self.predictors)
-
     def _families(self) -> dict[Feature, Mask]:
         numbers = {base: number for number, base in enumerate(dict.fromkeys(self.bases))}
         of_inputs = np.array([numbers[base] for base in self.bases])
@@ -154,22 +165,28 @@ class Blocks(Backbone[BlocksSettings]):
         return np.asarray(np.mean([*self.margins.margins(scores), self.trees.log_odds(scores)], 0))
 
     def _training_rows(self, courses: Sequence[Course], rng: np.random.Generator) -> Rows:
-        """Return a row for each block of each course.
+        """Return a row for each block of each course, with each value that its predictors take.
 
-        Each patient's rows start with a total weight of 1, and are then reweighted by `balanced`.
+        Those are the values at the horizons that see the block. A horizon that lacks one teaches
+        nothing, as a prediction averages over fillers for it. Each patient's rows start with a
+        total weight of 1, and are then reweighted by `balanced`.
         """
         x, facts = [], []
-        for course in courses:
-            history = self._history(course)
+        by_course = training_predictors(courses, self.predictors, rng)
+        for course, further in zip(courses, by_course, strict=True):
+            history = BlockHistory.read(course, self.settings.block_hours)
             blocks = [_thinned(each, rng) for each in blocks_of(course, self.settings.block_hours)]
-            x += [history.row(block) for block in blocks]
-            facts += [
-                (course.poor, course.cpc, 1 / len(blocks), *history.schedule(block))
-                for block in blocks
-            ]
+            is_complete = (np.isnan(further) == np.isnan(further[-1])).all(axis=1)
+            for block in blocks:
+                versions = distinct_rows(further[is_complete & np.greater(HORIZONS, block[0])])
+                x += [history.row(block, each) for each in versions]
+                weight = 1 / len(blocks) / len(versions)
+                facts += [(course.poor, course.cpc, weight, *history.schedule(block))] * len(
+                    versions
+                )
         table, values = np.array(facts, float), np.array(x)
         poor, cpc, weights = table[:, :3].T
-        optional = self._optional
+        optional = [place for place in self._optional if self.bases[place].family != "further"]
         values[:, optional] = without_hospital_clues(
             values[:, optional], [self.bases[place] for place in optional], rng
         )

@@ -50,17 +50,16 @@ class BlockHistory:
     block_hours: int
 
     @classmethod
-    def read(cls, course: Course, block_hours: int, predictors: Sequence[str]) -> "BlockHistory":
-        clinical = clinical_row(course.clinical, predictors)
+    def read(cls, course: Course, block_hours: int) -> "BlockHistory":
         return cls(
             {hour.source.index: hour["values"] for hour in course.hours},
             {hour.source.index: float(hour["epochs"]) for hour in course.hours},
-            np.concatenate([clinical[_CLINICAL], clinical[len(CLINICAL_FEATURES) :]]),
+            clinical_row(course.clinical)[_CLINICAL],
             block_hours,
         )
 
-    def row(self, block: Block) -> Floats:
-        """Return the block's inputs: its hours' mean values, its middle hour and clinical values.
+    def row(self, block: Block, further: Floats) -> Floats:
+        """Return its hours' mean values, its middle hour, the clinical values and `further`.
 
         Hours are weighted by their epochs. Their percentiles are averaged too, as a percentile over
         all the block's epochs would rise with the number of hours.
@@ -68,7 +67,7 @@ class BlockHistory:
         values = np.array([self.values[index] for index in block])
         mean = known_mean(values, np.array([self.epochs[index] for index in block]))
         middle = (block[0] // self.block_hours + 0.5) * self.block_hours
-        return np.concatenate([mean, [middle], self.clinical], dtype=np.float32)
+        return np.concatenate([mean, [middle], self.clinical, further], dtype=np.float32)
 
     def schedule(self, block: Block) -> tuple[int, int, float]:
         """Return the block's position from ROSC, and its numbers of hours and of epochs."""

@@ -14,7 +14,9 @@ from neuroprog.backbones.base import Backbone, Estimate, Reason, main_reasons
 from neuroprog.backbones.columns import (
     further_features,
     places_of,
+    predictor_rows,
     reason_from,
+    training_predictors,
     without_hospital_clues,
 )
 from neuroprog.backbones.course import Course
@@ -28,6 +30,7 @@ from neuroprog.backbones.qeeg.rows import (
     indices_of,
     schedule_offset,
 )
+from neuroprog.data.hours import HORIZONS
 from neuroprog.qeeg.catalogue import FEATURES_VERSION, Feature
 from neuroprog.qeeg.patterns import FeatureSettings
 from neuroprog.runtime.arrays import Floats, Integers, Mask
@@ -87,8 +90,10 @@ class Qeeg(Backbone[QeegSettings]):
         return self.predict_cuts([course])[0]
 
     def predict_cuts(self, cuts: Sequence[Course]) -> list[Estimate | None]:
-        history = History.read(max(cuts, key=lambda cut: len(cut.hours)), self.predictors)
-        computed = np.array([history.row(indices_of(cut)) for cut in cuts])
+        longest = max(cuts, key=lambda cut: (cut.horizon, len(cut.hours)))
+        history = History.read(longest)
+        further = predictor_rows(longest.clinical, self.predictors, [cut.horizon for cut in cuts])
+        computed = np.array(list(map(history.row, map(indices_of, cuts), further)))
         x = computed.take(places_of(self.feature_names, self._computed_names), axis=1)
         for_trees, scores = self._for_trees(x), self.linear.scores(x)
         share = self.settings.linear.share
@@ -132,13 +137,13 @@ class Qeeg(Backbone[QeegSettings]):
     def _in_trees(self) -> Mask:
         return np.array([each.base is not COUPLING for each in self.inputs])
 
-    @property
-    def _clinical(self) -> Mask:
-        return np.array([each.base.family == "clinical" for each in self.inputs])
+    def _of(self, *families: str) -> Mask:
+        return np.array([each.base.family in families for each in self.inputs])
 
     def _without_hospital_clues(self, x: Floats, rng: np.random.Generator) -> Floats:
-        bases = [each.base for each in compress(self.inputs, self._clinical)]
-        x[:, self._clinical] = without_hospital_clues(x[:, self._clinical], bases, rng)
+        clinical = self._of("clinical")
+        bases = [each.base for each in compress(self.inputs, clinical)]
+        x[:, clinical] = without_hospital_clues(x[:, clinical], bases, rng)
         return x
 
     def _for_trees(self, x: Floats) -> Floats:
@@ -146,7 +151,7 @@ class Qeeg(Backbone[QeegSettings]):
 
         Left as gaps, the values that go unrecorded would betray the hospital.
         """
-        filled = np.where(np.isnan(x) & self._clinical, self.linear.medians, x)
+        filled = np.where(np.isnan(x) & self._of("clinical", "further"), self.linear.medians, x)
         return filled.compress(self._in_trees, axis=1)
 
     def _reasons(self, row: Floats, scores: Floats, parts: Floats) -> tuple[Reason, ...]:
@@ -173,13 +178,12 @@ def _training_rows(
     Each patient's rows have a total weight of 1.
     """
     x, schedules, outcomes = [], [], []
-    for course in courses:
-        if course.hours:
-            history = History.read(course, predictors)
-            drawn = [indices_of(course.random_cut(rng)) for _ in range(cuts)]
-            x += [history.row(indices) for indices in drawn]
-            schedules += drawn
-            outcomes += [(course.poor, course.cpc)] * cuts
+    courses = [course for course in courses if course.hours]
+    for course, further in zip(courses, training_predictors(courses, predictors, rng), strict=True):
+        history, drawn = History.read(course), [course.random_cut(rng) for _ in range(cuts)]
+        x += [history.row(indices_of(cut), further[HORIZONS.index(cut.horizon)]) for cut in drawn]
+        schedules += [indices_of(cut) for cut in drawn]
+        outcomes += [(course.poor, course.cpc)] * cuts
     poor, cpc = np.array(outcomes, float).T
     weights = np.full(len(x), 1 / cuts)
     return Rows(np.array(x), poor, cpc, weights), schedule_offset(schedules, poor, weights)
@@ -195,7 +199,7 @@ def _prior_spreads(inputs: Sequence[Input], prior_sd: float) -> Floats:
     """Return the prior standard deviation of each input's coefficient in the regression.
 
     The inputs of one kind share a variance of `prior_sd` squared, so that hundreds of covariances
-    do not drown age.
+    do not drown age. Further predictors are a kind of their own, as many rows do not yet have them.
     """
     kinds = [_kind(each) for each in inputs]
     sizes = Counter(kinds)
@@ -205,8 +209,8 @@ def _prior_spreads(inputs: Sequence[Input], prior_sd: float) -> Floats:
 
 def _kind(each: Input) -> str:
     """Return the group with which an input shares its prior variance."""
-    if each.base.family == "clinical":
-        return "clinical"
+    if each.base.family in {"clinical", "further"}:
+        return each.base.family
     if each.base == COUPLING:
         return "covariance"
     return "established" if each.direction else "other"

@@ -77,22 +77,20 @@ class History:
     indices: Integers  # of its hours, in order
     features: Floats  # (hours, HOURLY)
     log_covariances: Floats  # (hours, LOG_COVARIANCE_NAMES)
-    further: Floats  # the predictors that the recipe names
 
     @classmethod
-    def read(cls, course: Course, predictors: Sequence[str] = ()) -> "History":
+    def read(cls, course: Course) -> "History":
         return cls(
             clinical_row(course.clinical),
             indices_of(course),
             np.array([hour["features"][_BRAIN_COLUMNS] for hour in course.hours], np.float32),
             np.array([hour["log_covariance"] for hour in course.hours], np.float32),
-            np.array([course.clinical.predictor(name) for name in predictors]),
         )
 
-    def row(self, indices: Integers) -> Floats:
+    def row(self, indices: Integers, further: Floats | tuple[()] = ()) -> Floats:
         """Return the row for the hours with those indices, of which there is at least one.
 
-        It has the values of INPUTS and then the further predictors. NaN is missing.
+        It has the values of INPUTS and then the `further` predictors. NaN is missing.
         """
         kept = np.searchsorted(self.indices, indices)
         features = self.features[kept]
@@ -104,7 +102,7 @@ class History:
             _median(features),
             _trend(indices, features),
             _median(self.log_covariances[kept]),
-            self.further,
+            further,
         ]
         return np.concatenate(parts, dtype=np.float32)
 

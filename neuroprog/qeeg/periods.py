@@ -9,7 +9,9 @@ from typing import NamedTuple
 from neuroprog.cleaning.artefacts import ARTEFACTS
 from neuroprog.cleaning.screening import MIN_ACCEPTED_S
 from neuroprog.cleaning.trace import Values
+from neuroprog.data.hours import Hour
 from neuroprog.dsp.bipolar import LONGITUDINAL
+from neuroprog.qeeg.hour import HourAnalysis, by_name
 from neuroprog.qeeg.reading import BACKGROUND, MOST, PERIODIC, UNREADABLE, Finding, findings_of
 from neuroprog.qeeg.seizures import SEIZURE_HZ
 
@@ -21,6 +23,11 @@ class Interval(NamedTuple):
     end: float
     recorded_s: float
     features: Values
+
+    @classmethod
+    def of(cls, hour: Hour, analysis: HourAnalysis) -> "Interval":
+        read_s = sum(each.seconds for each in analysis.windows)
+        return cls(hour.windows[0].start, hour.end, read_s, by_name(analysis.features))
 
     @property
     def accepted_s(self) -> float:

@@ -1,0 +1,255 @@
+"""Observations: what was found or given at a known time, such as a reflex, NSE or a sedative.
+
+They are stored as lines such as `NSE 48h: 70`, with the hours from ROSC at the end of the name.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache, partial
+from itertools import groupby
+from typing import NamedTuple
+
+from neuroprog.data import limits
+from neuroprog.data.fields import (
+    TRUTH,
+    Fields,
+    is_missing,
+    name_key,
+    parse_choice,
+    parse_number,
+    parse_predictor,
+)
+from neuroprog.runtime.messages import quoted
+
+MOTOR, PUPILS, CORNEAL, N20 = "Motor score", "Pupillary reflex", "Corneal reflex", "N20"
+READING, REACTIVITY, NSE, MYOCLONUS = "EEG reading", "EEG reactivity", "NSE", "Status myoclonus"
+INJURY, NORMAL_MRI, WITHDRAWAL = "Diffuse anoxic injury", "Normal MRI", "Withdrawal"
+SEDATION, TEMPERATURE = "Sedation", "Temperature"
+
+OBEYS = 6  # the motor score of a patient who obeys commands
+CLASS_NAMES = ("benign", "malignant", "highly malignant")  # by Westhall's class
+NO_YES, ABSENT_PRESENT = ("no", "yes"), ("absent", "present")
+HOUR_DECIMALS = 4  # finer than a second
+
+_SEDATIVE = re.compile(
+    r"propofol|diprivan|midazolam|dormicum|lorazepam|diazepam|dexmedetomidin|precedex|ketamin"
+    r"|thiopent|pentobarb|[ios]fluran|fentan[iy]l|morphin",
+    re.IGNORECASE,
+)
+_TIMED = re.compile(
+    r"(?P<name>n20|.*?[^\W\d_].*?)[\s_,@-]*(?:(?<=[\s_])at[\s_]*)?[(\[]?"
+    r"(?:(?<=[\s_(\[])\d+\s*(?:-|to)\s*)?"  # of a range, the end counts
+    r"(?:(?P<hours>\d+(?:[.,]\d+)?)[\s_-]*h(?:rs?|ours?)?|(?<![\d.,])(?P<days>\d)[\s_]*d(?:ays?)?)[)\]]?"
+    r"(?P<note>\s*[(\[][^()]*[)\]])?",
+    re.IGNORECASE,
+)
+_UNIT_NOTE = re.compile(r"\s*[(\[]([^()]*[/%°][^()]*|1-6|c|mg|mm|mmhg)[)\]]$", re.IGNORECASE)
+_NSE_UNIT = r"\s*(?:[µμu]g|mcg)/l|\s*ng/ml"
+_CELSIUS = r"\s*[°º]\s*c?|\s*(?:deg(?:rees)?\s*)?c(?:elsius)?"
+_BOTH_SIDES = re.compile(r"\b(?:bilateral(?:ly)?|bilat|(?:on )?both(?: sides)?)\b|[(),.]")
+_ONE_SIDE = re.compile(r"(?:unilateral(?:ly)? (?:absent|present)|(?:absent|present) unilaterally)")
+
+_PRESENCE = TRUTH | dict.fromkeys(("present", "+", "preserved", "intact", "normal"), True)
+_PRESENCE |= dict.fromkeys(("reactive", "brisk", "sluggish"), True)
+_PRESENCE |= dict.fromkeys(("absent", "unreactive", "nonreactive", "non reactive", "fixed"), False)
+_YES = TRUTH | {"present": True, "absent": False}
+_RUNNING = _YES | dict.fromkeys(("on", "start", "started"), True)
+_RUNNING |= dict.fromkeys(("off", "stop", "stopped"), False)
+
+
+class Observation(NamedTuple):
+    hours: float  # from ROSC
+    name: str
+    value: float | str  # yes and present are 1, and an EEG reading is its class, from 0
+
+    @property
+    def text(self) -> str:
+        """The value in the words of the manual, such as "absent", without a unit."""
+        if isinstance(self.value, str):
+            return self.value
+        words = KINDS[self.name].words if self.name in KINDS else ()
+        return words[int(self.value)] if words else f"{self.value:.15g}"
+
+    @property
+    def entry(self) -> str:
+        """The value with its unit and its time, such as "70 µg/L at 48 h"."""
+        unit = KINDS[self.name].unit if self.name in KINDS else ""
+        return f"{self.text} {unit}".strip() + f" at {clock(self.hours)}"
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.entry}"
+
+
+def clock(hours: float) -> str:
+    """Return hours from ROSC as text. They are rounded down, so 71.99 never reads as 72."""
+    return f"{int(hours * 10 + 1e-6) / 10:g} h"
+
+
+def _in_words(choices: Mapping[str, float], expected: str, text: str) -> float:
+    plain = re.sub(r"(?<=[a-z])[\s_-]+", " ", text.lower())
+    try:
+        return float(parse_choice(plain, choices, expected))
+    except ValueError:
+        raise ValueError(f"{quoted(text)} is not {expected}") from None
+
+
+def _parse_presence(text: str) -> float:
+    """Return 1 for present. A sign counts against a patient only if it is absent on both sides."""
+    if _ONE_SIDE.fullmatch(text.lower()):
+        return 1
+    plain = _BOTH_SIDES.sub("", text.lower()).strip() if text[:1].isalpha() else text
+    return _in_words(_PRESENCE, "present or absent", plain or text)
+
+
+def _parse_motor(text: str) -> float:
+    scores = {f"{prefix}{score}": score for score in range(1, 7) for prefix in ("", "m", "m ")}
+    return _in_words(scores | {"obeys": OBEYS, "obeys commands": OBEYS}, "from 1 to 6", text)
+
+
+def _parse_amount(unit: str, low: float, high: float, text: str) -> float:
+    return parse_number(re.sub(rf"(?i)(?<=\d)(?:{unit})$", "", text), low, high)
+
+
+def _parse_dose(text: str) -> float:
+    """Return a sedative's dose in whatever unit it has, or 1 for yes and 0 for no."""
+    if text.lower() in _RUNNING:
+        return float(_RUNNING[text.lower()])
+    return _parse_amount(r"\s*(?:[mµμu]?g|mcg|ml|%|mac)(?:/[\w/]+)?", 0, 1e6, text)
+
+
+def _parse_words(text: str) -> str:
+    if len(text) > limits.MAX_OBSERVED_CHARACTERS:
+        raise ValueError(f"{quoted(text)} is over {limits.MAX_OBSERVED_CHARACTERS} characters")
+    return text
+
+
+def parse_number_or_words(text: str) -> float | str:
+    try:
+        return parse_predictor(text)
+    except ValueError:
+        if re.fullmatch(r"[\d.,+-]+", text):  # a number that may be read in two ways
+            raise
+        return _parse_words(text)
+
+
+class Kind(NamedTuple):
+    """How the value of a name that we understand is read and shown."""
+
+    parse: Callable[[str], float | str]
+    worse: int = 1  # 1 if a higher value speaks for a Poor outcome, and -1 if a lower one does
+    words: tuple[str, ...] = ()  # by value
+    unit: str = ""
+
+
+_PRESENT = Kind(_parse_presence, -1, ABSENT_PRESENT)
+_FOUND = Kind(partial(_in_words, _YES, "yes or no"), 1, NO_YES)
+_CLASSES = {name: place for place, name in enumerate(CLASS_NAMES)}
+
+KINDS = {
+    MOTOR: Kind(_parse_motor, -1),
+    PUPILS: _PRESENT,
+    CORNEAL: _PRESENT,
+    N20: _PRESENT,
+    READING: Kind(
+        partial(_in_words, _CLASSES, "benign, malignant or highly malignant"), 1, CLASS_NAMES
+    ),
+    REACTIVITY: _PRESENT,
+    NSE: Kind(partial(_parse_amount, _NSE_UNIT, 0.001, 10_000), unit="µg/L"),
+    MYOCLONUS: _FOUND,
+    INJURY: _FOUND,
+    NORMAL_MRI: _FOUND._replace(worse=-1),
+    SEDATION: Kind(partial(_in_words, _RUNNING, "yes or no"), 1, NO_YES),
+    TEMPERATURE: Kind(partial(_parse_amount, _CELSIUS, 15, 45), unit="°C"),
+    WITHDRAWAL: Kind(_parse_words),
+}
+_SPELLED = {name_key(name): name for name in KINDS}
+_UNITS = {NSE: _NSE_UNIT, TEMPERATURE: _CELSIUS}
+
+
+@lru_cache(maxsize=1024)
+def is_sedative(name: str) -> bool:
+    return bool(_SEDATIVE.search(name))
+
+
+@lru_cache(maxsize=1024)
+def plain_name(name: str) -> str:
+    """Return a name without a unit in brackets, in the manual's spelling if we understand it.
+
+    A unit other than ours stays, and so makes it another name.
+    """
+    bare = _UNIT_NOTE.sub("", name).strip(" _-,") or name
+    spelled, note = _SPELLED.get(name_key(bare), bare), _UNIT_NOTE.search(name)
+    if note and not re.fullmatch(_UNITS.get(spelled, ".*"), note[1].strip(), re.IGNORECASE):
+        return name
+    return spelled
+
+
+@lru_cache(maxsize=1024)
+def split_time(name: str) -> tuple[str, float] | None:
+    """Return the plain name and the hours in a name such as "NSE 48h", or None without a time."""
+    found = len(name) <= 2 * limits.MAX_OBSERVED_CHARACTERS and _TIMED.fullmatch(name.strip())
+    if not found:
+        return None
+    hours = float(found["hours"].replace(",", ".")) if found["hours"] else 24.0 * int(found["days"])
+    if hours > limits.MAX_START_HOURS:
+        return None
+    return plain_name(found["name"] + (found["note"] or "")), round(hours, HOUR_DECIMALS)
+
+
+def without_time(name: str) -> str:
+    return timed[0] if (timed := split_time(name)) else plain_name(name)
+
+
+def with_time(name: str, hours: float) -> str:
+    return f"{name} {hours:.10g}h"
+
+
+def value_parser(name: str) -> Callable[[str], float | str]:
+    """Return the function that reads a value for this plain name, or raises ValueError."""
+    if name in KINDS:
+        return KINDS[name].parse
+    return _parse_dose if is_sedative(name) else parse_number_or_words
+
+
+def observations_in(fields: Fields) -> list[Observation]:
+    """Return the lines whose names end in a time. A wrong one is added to `fields.flaws`."""
+    found = []
+    for name, text in fields.lines:
+        if (timed := split_time(name)) and not is_missing(text):
+            try:
+                found.append(Observation(timed[1], timed[0], value_parser(timed[0])(text)))
+            except ValueError as error:
+                fields.flaws.append(f"{name}: {error}")
+    return found
+
+
+def format_observations(observations: Iterable[Observation]) -> str:
+    return "".join(f"{with_time(each.name, each.hours)}: {each.text}\n" for each in observations)
+
+
+def settled(observations: Iterable[Observation]) -> tuple[tuple[Observation, ...], list[str]]:
+    """Return the observations in order of time, with one value for each name at a time.
+
+    Where values differ, as those of the left and the right side may, the one counts that does least
+    for a result of poor. If that is not known, none does. A sentence for each such case follows.
+    """
+
+    def place(each: Observation) -> tuple[float, str]:
+        return each.hours, name_key(each.name)
+
+    kept, clashes = [], []
+    for _, group in groupby(sorted(observations, key=place), place):
+        alike = list({each.value: each for each in group}.values())
+        hours, name, _ = alike[0]
+        if len(alike) > 1:
+            values = " and ".join(sorted(quoted(each.text) for each in alike))
+            if name == SEDATION or is_sedative(name):
+                alike = [max(alike)]
+            elif name in KINDS and name != WITHDRAWAL:
+                alike = [min(alike) if KINDS[name].worse > 0 else max(alike)]
+            else:
+                alike = []
+            taken = quoted(alike[0].text) if alike else "neither"
+            clashes.append(f"{name} at {clock(hours)} is both {values}; taking {taken}")
+        kept += alike
+    return tuple(kept), clashes
