@@ -42,6 +42,7 @@ ON_REQUEST: dict[str, Callable[[Path], None]] = {
     "large-cache": partial(pipeline.cores_and_cache, patients=100),
     "systems": systems.run,
     "scale-default": scale.of_the_default,
+    "validation": scale.of_a_validation,
     "import": long_files.edf_import,
     "departures": departures.of_stft3d,
     "seeds": departures.over_seeds,

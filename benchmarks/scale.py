@@ -1,6 +1,7 @@
 """What ten times the patients cost."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -8,13 +9,20 @@ from tempfile import TemporaryDirectory
 
 import edfio
 import numpy as np
+from scipy.special import expit
 
 import neuroprog
 from benchmarks.measure import Cost, alone, in_turns, timed
 from benchmarks.records import write_cohort, write_hour
+from neuroprog.data.clinical import PatientFile, format_patient_file
 from neuroprog.data.electrodes import ELECTRODES
+from neuroprog.data.hours import HORIZONS
+from neuroprog.data.outputs import Output, format_output
 from neuroprog.data.writer import write_record
+from neuroprog.runtime.files import write_text
 from neuroprog.runtime.terminal import print_table
+from neuroprog.simulate.bedside import draw_observations
+from neuroprog.simulate.recovery import draw_clinical, draw_cpc, draw_recovery
 from neuroprog.simulate.waveforms import Pattern, simulate_eeg
 
 RATE = 128
@@ -39,6 +47,12 @@ def run(folder: Path) -> None:
         folder=folder,
         cores=1,  # or only the larger run would have workers, whose memory is not counted
         rounds=3,  # as the smallest run takes only a second
+    )
+
+
+def of_a_validation(folder: Path) -> None:
+    _print(
+        ("evaluate with three comparators, and its page", 600, _validate), folder=folder, rounds=3
     )
 
 
@@ -81,3 +95,30 @@ def _import(edf: Path, folder: Path, patients: int) -> Cost:
         rows.append(f"{number},2024-02-29 20:30,{number}.edf")
     (folder / "sheet.csv").write_text("\n".join(rows))
     return timed(lambda: neuroprog.import_cohort(folder / "data", folder / "sheet.csv"))
+
+
+def _validate(folder: Path, patients: int) -> Cost:
+    """Score made-up outputs at four horizons, against two tests and the guideline's rule."""
+    rng = np.random.default_rng(0)
+    for number in range(patients):
+        poor, name = number % 2 == 1, f"{number:04}"
+        cpc, clinical = draw_cpc(poor, rng), draw_clinical(poor, rng)
+        observed = draw_observations(cpc, clinical.ttm, draw_recovery(cpc, rng), [], rng)
+        content = PatientFile(
+            "ABC"[number % 3], replace(clinical, observations=observed), poor, cpc
+        )
+        texts = {"data": format_patient_file(name, content)}
+        for hours in HORIZONS:
+            probability = float(expit(rng.normal(2 * poor - 1)))
+            texts[f"outputs/{hours}h"] = format_output(
+                name, Output(int(probability > 0.9), probability, 3)
+            )
+        for place, text in texts.items():
+            write_text(folder / place / name / f"{name}.txt", text, durable=False)
+
+    def validate() -> None:
+        against = ["NSE", "N20", "guideline"]
+        evaluation = neuroprog.evaluate(folder / "data", folder / "outputs", against=against)
+        neuroprog.write_cohort_report(evaluation, folder / "page.html", figures=folder / "figures")
+
+    return timed(validate)

@@ -1,6 +1,7 @@
-"""Stands in for your own files: simulated patients as a ward's EDF exports and study sheet."""
+"""Stands in for your own files: simulated patients as a ward's EDF exports and tables."""
 
 import csv
+import re
 import tempfile
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -12,15 +13,18 @@ import wfdb
 import neuroprog
 
 ROSC = datetime(2024, 3, 1, 14, 30)
-CLINICAL = ("Hospital", "Age", "Sex", "Shockable Rhythm", "CPC")
+CLINICAL = ("Hospital", "Age", "Sex", "Shockable Rhythm", "CPC", "Simulated")
 
 
-def write_ward(folder: Path, patients: int, seconds: int) -> Path:
-    """Each patient's recordings in `folder`, and the sheet, which it returns."""
+def write_ward(folder: Path, patients: int, seconds: int, seed: int = 0) -> Path:
+    """The recordings in `folder`, `observations.csv`, and the sheet, which it returns."""
     folder.mkdir(parents=True, exist_ok=True)
-    rows = []
+    rows, observations = [], []
     with tempfile.TemporaryDirectory() as scratch:
-        for patient in neuroprog.simulate_cohort(scratch, patients, seconds=seconds, every=24):
+        ids = neuroprog.simulate_cohort(
+            scratch, patients, seed, seconds=seconds, every=24, observations=True
+        )
+        for patient in ids:
             headers = sorted(Path(scratch, patient).glob("*.hea"))
             for number, header in enumerate(headers, start=1):
                 _export(header, folder / f"{patient}-{number}.edf")
@@ -28,9 +32,16 @@ def write_ward(folder: Path, patients: int, seconds: int) -> Path:
             values = dict(line.split(": ") for line in lines)
             files = f"{patient}-*.edf" if headers else ""
             rows.append([patient, ROSC, files, *(values[name] for name in CLINICAL)])
-    with (folder / "study.csv").open("w", newline="") as file:
-        csv.writer(file).writerows([["Patient", "ROSC time", "Files", *CLINICAL], *rows])
+            observed = Path(scratch, patient, f"{patient}_observations.txt").read_text()
+            observations += [[patient, *it] for it in re.findall(r"(.+) (\S+)h: (.+)", observed)]
+    _write_csv(folder / "observations.csv", ["Patient", "Name", "Hours", "Value"], observations)
+    _write_csv(folder / "study.csv", ["Patient", "ROSC time", "Files", *CLINICAL], rows)
     return folder / "study.csv"
+
+
+def _write_csv(path: Path, header: list[str], rows: list[list[object]]) -> None:
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows([header, *rows])
 
 
 def _export(header: Path, path: Path) -> None:

@@ -36,6 +36,7 @@ from .prognosis.model import Model as Model
 from .prognosis.model_folder import load_model as load_model
 from .prognosis.predict import predict as predict
 from .recipes.recipe import fetch_weights as fetch_weights
+from .report.agreement import compare_readings as compare_readings
 from .report.cohort.page import write_cohort_report as write_cohort_report
 from .report.patient import write_patient_report as write_patient_report
 from .report.review_page import write_file_review as write_file_review

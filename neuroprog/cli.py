@@ -228,6 +228,22 @@ def evaluate(
     outputs: Outputs,
     model: Annotated[Path | None, Option(help="First predict at four horizons with it.")] = None,
     report: Annotated[Path | None, Option(metavar="FILE", help="Write a cohort page.")] = None,
+    figures: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Write every table and figure.")
+    ] = None,
+    against: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="Compare with a value, guideline, reading, or other outputs. May be repeated.",
+        ),
+    ] = None,
+    by: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Add subgroups. May be repeated.")
+    ] = None,
+    without: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Leave patients out. May be repeated.")
+    ] = None,
     skip: Skip = False,
 ) -> None:
     """Print the Challenge's scores and further ones, with confidence intervals."""
@@ -235,10 +251,28 @@ def evaluate(
 
     if report:
         _refuse_foreign_page(report)
-    evaluation = neuroprog.evaluate(labels, outputs, model, on_fault=_on_fault(skip))
+    evaluation = neuroprog.evaluate(
+        labels,
+        outputs,
+        model,
+        against=against or (),
+        by=by or (),
+        without=_left_out(without),
+        on_fault=_on_fault(skip),
+    )
     print_evaluation(evaluation)
-    if report:
-        neuroprog.write_cohort_report(evaluation, report)
+    if report or figures:
+        neuroprog.write_cohort_report(evaluation, report, figures=figures)
+
+
+@app.command()
+def agreement(data: Data, page: Annotated[Path, Argument(metavar="PAGE.html")]) -> None:
+    """Hold our class of the EEG against the readings of a ward's own readers."""
+    from neuroprog.report.agreement import measures_of
+
+    measures = measures_of(neuroprog.compare_readings(data, page))
+    rows = ([name, it.value_text(), it.interval_text()] for name, it in measures.items())
+    print_table(["", "Value", "95 % interval"], rows)
 
 
 @app.command()
@@ -393,6 +427,14 @@ def _varied(choices: list[str] | None) -> dict[str, list[Any]]:
         key, values = _assignment("--vary", "KEY=A,B", choice, parse_values)
         varied.setdefault(key.lower(), []).extend(values)
     return varied
+
+
+def _left_out(arguments: list[str] | None) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    for argument in arguments or []:
+        name, value = _assignment("--without", "NAME=VALUE", argument, lambda _, text: text)
+        values.setdefault(name, []).append(value)
+    return values
 
 
 def _assignment(

@@ -11,6 +11,7 @@ EXPECTED = {
     "ablation": (r"weight=0.5 decision.rule=threshold +[01]\.\d", "example-ablation/cohort.html"),
     "one_recording": (r"reading\n.*(suppress|continuous)", "example-recording/review.html"),
     "study_sheet": (r"Outcome AUROC: (0\.[7-9]|1)", "example-study/model/manifest.json"),
+    "external_validation": (r"NSE, the model adds -?0\.\d", "example-validation/agreement.csv"),
     "own_network": ("^$", "example-network/shared/README.md"),
     "new_backbone": (r"AUROC of quiet minus qeeg:quick: -?0\.\d", "example-backbone/cohort.html"),
 }

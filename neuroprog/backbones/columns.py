@@ -13,13 +13,12 @@ import numpy as np
 
 from neuroprog.backbones.base import Reason
 from neuroprog.backbones.course import Course
+from neuroprog.data.characteristics import HYPOTHERMIA_BELOW_C
 from neuroprog.data.clinical import Clinical
 from neuroprog.data.hours import HORIZONS, LAST_HORIZON
 from neuroprog.qeeg.catalogue import GOOD, POOR, Feature
 from neuroprog.runtime.arrays import Floats
 from neuroprog.runtime.messages import listed
-
-HYPOTHERMIA_BELOW_C = 35  # separates the two usual targets, 33 and 36 °C
 
 YES_NO = "yes/no"
 CLINICAL_FEATURES = (

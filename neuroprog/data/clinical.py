@@ -23,6 +23,7 @@ from neuroprog.data.observations import (
     Observation,
     format_observations,
     observations_in,
+    parse_number_or_words,
     plain_name,
     settled,
     split_time,
@@ -61,7 +62,8 @@ class Clinical:
     ttm: float | None = None  # target temperature, °C
     further: tuple[tuple[str, float], ...] = ()  # (name, value) of other lines that have no time
     observations: tuple[Observation, ...] = ()  # in order of time
-    # (name, cause) of the other lines whose value could not be read as a number.
+    # (name, text) of the other lines that hold words, and (name, cause) of the unreadable ones.
+    words: tuple[tuple[str, str], ...] = field(default=(), compare=False, repr=False)
     unreadable: tuple[tuple[str, str], ...] = field(default=(), compare=False, repr=False)
 
     def at(self, horizon: float) -> "Clinical":
@@ -95,14 +97,17 @@ class Clinical:
     @property
     def further_names(self) -> list[str]:
         """The names of the further values and of the observations, each once."""
-        names = [*(name for name, _ in self.further), *(each.name for each in self.observations)]
+        names = [name for name, _ in (*self.further, *self.words)]
+        names += [each.name for each in self.observations]
         return list({name_key(name): name for name in names}.values())
 
     def predictor_flaw(self, name: str) -> str | None:
         """Return why the non-standard line `name` is unreadable; None if it is fine or absent."""
-        causes = [cause for label, cause in self.unreadable if name_key(label) == name_key(name)]
-        words = (each for each in self.series(name) if isinstance(each.value, str))
-        causes += [f"{each.name}: {quoted(each.text)} is not a number" for each in words]
+        key = name_key(name)
+        causes = [cause for label, cause in self.unreadable if name_key(label) == key]
+        words = [(label, text) for label, text in self.words if name_key(label) == key]
+        words += [(it.name, it.value) for it in self.series(name) if isinstance(it.value, str)]
+        causes += [f"{label}: {quoted(text)} is not a number" for label, text in words]
         return causes[0] if causes else None
 
 
@@ -189,7 +194,7 @@ def parse_patient_file(fields: Fields, patient_id: str) -> PatientFile:
     values: dict[str, Any] = {
         key: fields.get(name, parse) for name, (key, parse) in CLINICAL_FIELDS.items()
     }
-    values["further"], values["unreadable"] = _further_predictors(fields)
+    values |= _further_values(fields)
     values["observations"], clashes = settled(observations_in(fields))
     fields.flaws += clashes
     flaws_before = len(fields.flaws)
@@ -202,22 +207,20 @@ def parse_patient_file(fields: Fields, patient_id: str) -> PatientFile:
     return PatientFile(fields.get("Hospital", str), Clinical(**values), poor, cpc)
 
 
-def _further_predictors(
-    fields: Fields,
-) -> tuple[tuple[tuple[str, float], ...], tuple[tuple[str, str], ...]]:
-    """Return the other lines without a time as (name, number), or if unreadable (name, cause).
+def _further_values(fields: Fields) -> dict[str, tuple[tuple[str, float | str], ...]]:
+    """Return the other lines without a time, as `further`, `words` and `unreadable` of `Clinical`.
 
-    A line that holds no number may be just a note, so it is kept out of `fields.flaws`.
+    A line that cannot be read may be just a note, so it is kept out of `fields.flaws`.
     """
-    numbers, unreadable = [], []
+    found: dict[str, list[tuple[str, float | str]]] = {"further": [], "words": [], "unreadable": []}
     for key, name in fields.names.items():
         if key and key not in _STANDARD_KEYS and not split_time(name):
             flaws_before = len(fields.flaws)
-            if (value := fields.get(name, parse_predictor)) is not None:
-                numbers.append((name, value))
+            if (value := fields.get(name, parse_number_or_words)) is not None:
+                found["words" if isinstance(value, str) else "further"].append((name, value))
             elif len(fields.flaws) > flaws_before:
-                unreadable.append((name, fields.flaws.pop()))
-    return tuple(numbers), tuple(unreadable)
+                found["unreadable"].append((name, fields.flaws.pop()))
+    return {kind: tuple(pairs) for kind, pairs in found.items()}
 
 
 def check_patient_id(fields: Fields, patient_id: str) -> None:
@@ -240,7 +243,7 @@ def format_patient_file(patient_id: str, content: PatientFile) -> str:
     values["Sex"] = sex
     if content.poor is not None:
         values |= {"Outcome": outcome_name(content.poor), "CPC": content.cpc}
-    values |= {name: f"{value:.15g}" for name, value in clinical.further}
+    values |= {name: f"{value:.15g}" for name, value in clinical.further} | dict(clinical.words)
     lines = "".join(f"{name}: {_format(value)}\n" for name, value in values.items())
     return lines + format_observations(clinical.observations)
 

@@ -34,7 +34,7 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.ASCII)
 _FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789.,+-"}  # from East Asian keyboards
 _SEPARATOR = re.compile(r"[:=\t]")
 _NOT_LETTERS = re.compile(r"(?!(?<=\d)\.\d)[\W_]")  # 1.5h is not 15h
-_PREDICTOR_WORDS = TRUTH | {"present": True, "absent": False}
+PREDICTOR_WORDS = TRUTH | {"present": True, "absent": False}
 
 
 def is_missing(text: str) -> bool:
@@ -82,7 +82,7 @@ def parse_truth(text: str) -> bool:
 
 def parse_predictor(text: str) -> float:
     """Return the number in `text`. Yes and present are 1, and no and absent are 0."""
-    truth = _PREDICTOR_WORDS.get(text.strip().lower())
+    truth = PREDICTOR_WORDS.get(text.strip().lower())
     return parse_number(text) if truth is None else float(truth)
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from neuroprog.data import limits
 from neuroprog.data.fields import (
-    TRUTH,
+    PREDICTOR_WORDS,
     Fields,
     is_missing,
     name_key,
@@ -49,11 +49,10 @@ _CELSIUS = r"\s*[°º]\s*c?|\s*(?:deg(?:rees)?\s*)?c(?:elsius)?"
 _BOTH_SIDES = re.compile(r"\b(?:bilateral(?:ly)?|bilat|(?:on )?both(?: sides)?)\b|[(),.]")
 _ONE_SIDE = re.compile(r"(?:unilateral(?:ly)? (?:absent|present)|(?:absent|present) unilaterally)")
 
-_PRESENCE = TRUTH | dict.fromkeys(("present", "+", "preserved", "intact", "normal"), True)
+_PRESENCE = PREDICTOR_WORDS | dict.fromkeys(("+", "preserved", "intact", "normal"), True)
 _PRESENCE |= dict.fromkeys(("reactive", "brisk", "sluggish"), True)
-_PRESENCE |= dict.fromkeys(("absent", "unreactive", "nonreactive", "non reactive", "fixed"), False)
-_YES = TRUTH | {"present": True, "absent": False}
-_RUNNING = _YES | dict.fromkeys(("on", "start", "started"), True)
+_PRESENCE |= dict.fromkeys(("unreactive", "nonreactive", "non reactive", "fixed"), False)
+_RUNNING = PREDICTOR_WORDS | dict.fromkeys(("on", "start", "started"), True)
 _RUNNING |= dict.fromkeys(("off", "stop", "stopped"), False)
 
 
@@ -142,7 +141,7 @@ class Kind(NamedTuple):
 
 
 _PRESENT = Kind(_parse_presence, -1, ABSENT_PRESENT)
-_FOUND = Kind(partial(_in_words, _YES, "yes or no"), 1, NO_YES)
+_FOUND = Kind(partial(_in_words, PREDICTOR_WORDS, "yes or no"), 1, NO_YES)
 _CLASSES = {name: place for place, name in enumerate(CLASS_NAMES)}
 
 KINDS = {

@@ -42,7 +42,18 @@ from neuroprog.runtime.parallel import on_cluster
 
 PREDICTIONS, SCORES, SUMMARY, FITS = "predictions.csv", "scores.csv", "summary.csv", "fits.csv"
 CHOICES = "chosen.csv"
-COLUMNS = ("recipe", "patient", "fold", "hours", "outcome", "probability", "cpc", "verdict", "seed")
+COLUMNS: tuple[str, ...] = (
+    "recipe",
+    "patient",
+    "fold",
+    "hours",
+    "outcome",
+    "probability",
+    "cpc",
+    "verdict",
+    "seed",
+)
+COLUMNS += ("true_outcome", "hospital")
 FITS_COLUMNS = ("recipe", "seed", "fold", "folder")
 TABLES = {
     PREDICTIONS: COLUMNS,
@@ -212,11 +223,15 @@ def _rows_of(
 
 def _lines(row: _Row) -> Iterator[list[object]]:
     """Yield the lines of `predictions.csv`."""
+    patients = list(row.study.patients)
+    pairs = zip(patients, hospital_names(patients), strict=True)
+    truths = {each.id: (outcome_name(bool(each.poor)), hospital) for each, hospital in pairs}
     for number, found in row.folds.items():
         for patient, answers in found.answers.items():
             for at, ((poor, probability, cpc), verdict) in zip(HORIZONS, answers, strict=True):
                 label = outcome_name(bool(poor))
-                yield [row.name, patient, number, at, label, probability, cpc, verdict, row.seed]
+                given = label, probability, cpc, verdict
+                yield [row.name, patient, number, at, *given, row.seed, *truths[patient]]
 
 
 def _write_index(results: Path, folds: list[Fold]) -> None:

@@ -1,24 +1,21 @@
 """The scoring of a folder of output files, or of a saved model at the four horizons."""
 
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from neuroprog.data.cohort import NO_OUTCOME, find_patients, own_text_file
-from neuroprog.data.hours import HORIZONS
-from neuroprog.evaluation.origins import fairly_scored
-from neuroprog.evaluation.predictions import (
-    Predictions,
-    Study,
-    parts_of,
-    patients_with_outcome,
-    read_predictions,
-)
+from neuroprog.data.cohort import NO_OUTCOME, find_patients
+from neuroprog.evaluation import added_value
+from neuroprog.evaluation.comparators import comparator, require_comparator
+from neuroprog.evaluation.outputs import Folders, horizon_folders, read_folders, read_outputs
+from neuroprog.evaluation.predictions import Predictions, Study, parts_of, patients_with_outcome
+from neuroprog.evaluation.selection import exclusions
 from neuroprog.evaluation.summary import Evaluation, summarise
-from neuroprog.prognosis.verdict_table import TABLE, Stored, read_verdicts
+from neuroprog.evaluation.values import Column
 from neuroprog.runtime.arguments import public
 from neuroprog.runtime.errors import OnFault
-from neuroprog.runtime.files import PathLike, as_cell, is_folder
-from neuroprog.runtime.messages import Problem, report
+from neuroprog.runtime.files import PathLike
 
 
 @public
@@ -27,6 +24,9 @@ def evaluate(
     outputs: PathLike,
     model: PathLike | None = None,
     *,
+    against: Sequence[PathLike] | PathLike = (),
+    by: Sequence[str] | str = (),
+    without: Mapping[str, object] | None = None,
     on_fault: OnFault = "stop",
 ) -> Evaluation:
     """Score predictions against the outcomes, with 95 % intervals.
@@ -43,6 +43,14 @@ def evaluate(
         the verdicts are scored too.
     model : path, optional
         A model folder. If given, the model first predicts into `12h` to `72h` under `outputs`.
+    against : sequence of names or paths
+        Comparators: a numeric or yes-or-no value or observation, "guideline", "reading" (our
+        highly malignant EEG), or another outputs folder.
+    by : sequence of str
+        Values to add subgroups by, on the page.
+    without : mapping, optional
+        Leave out the patients who have one of these values, as in {"Withdrawal": "neurological"}.
+        A list gives several values of a name.
     on_fault : {"stop", "skip_unreadable", "go_on"}
         What to do if a fault of the machine outlasts the retries; see docs/running.md.
 
@@ -50,82 +58,85 @@ def evaluate(
     -------
     Evaluation
         Each of its `scores` has `recipe`, `versus`, `hours`, `hospital`, `name`, `value`, `low`
-        and `high`. `write_cohort_report` makes a page of it.
+        and `high`. A comparator's name is the `recipe` of its scores, and the `versus` of the
+        model's differences from it. `write_cohort_report` makes a page of it.
 
     Examples
     --------
     >>> [score for score in evaluate("test", "outputs").scores if score.hospital is None]
+    >>> evaluate("ward", "outputs", "model", against=["NSE", "guideline"], by=["Sedation 72h"])
     """
-    results = collect_predictions(labels, outputs, model, strict=True)
-    results = _with_verdicts(results, Path(outputs))
-    return Evaluation(results, summarise(results))
+    others = list(dict.fromkeys([against] if isinstance(against, str | os.PathLike) else against))
+    study, root = replace(_study(labels), by=[by] if isinstance(by, str) else by), Path(outputs)
+
+    # 1. Every name is checked before the long work.
+    left_out = exclusions(study.patients, without or {})
+    for name in study.by:
+        Column.required(name, study.patients, "by")
+    for other in others:
+        require_comparator(other, study.patients)
+
+    # 2. The model's answers and its scores.
+    if model is not None:
+        study = _predict(Path(model), Path(labels), study, root)
+    for reason, patient_ids in left_out.items():
+        study = study.without(patient_ids, reason)
+    results = read_outputs(study, root, by_horizon=model is not None)
+    study, scores, directions = results[-1].study or study, summarise(results), {}
+
+    # 3. The comparators.
+    for other in others:
+        found = comparator(other, study, results[-1].known_by)
+        if found.name in directions:  # two folders of one name
+            found = found._replace(name=str(other))
+        directions[found.name] = found.direction
+        scores += added_value.against(results, found)
+    study = replace(study, comparators=directions, is_validation=True)
+    return Evaluation([replace(each, study=study) for each in results], scores)
 
 
 def collect_predictions(
-    labels: PathLike, outputs: PathLike, model: PathLike | None, *, strict: bool = False
+    labels: PathLike, outputs: PathLike, model: PathLike | None
 ) -> list[Predictions]:
-    """Read the output files for the patients in `labels` who have an outcome.
+    """Read the output files for the patients in `labels` who have an outcome, as the scorer does.
 
     With a `model`, first predict into the folders `12h` to `72h` under `outputs`, and return one
     `Predictions` for each. Without one, return a single `Predictions` from the files in `outputs`.
-    If it has none and `strict` is set, read those of the horizons' folders that exist. Without
-    `strict`, what would make the scores unfair only gets a warning.
+    What would make the scores unfair only gets a warning.
     """
-    patients, root = patients_with_outcome(labels), Path(outputs)
-    folders = {horizon: root / f"{horizon}h" for horizon in HORIZONS}
-    left_out = {NO_OUTCOME: len(find_patients(labels)[0]) - len(patients)}
-    study = Study(patients, left_out, "output files, scored against the outcomes")
+    study, root = _study(labels), Path(outputs)
+    folders: Folders = {None: root}
     if model is not None:
-        study = _predict(Path(model), Path(labels), study, root, folders)
-    elif not strict or any(own_text_file(root / patient.id) for patient in patients):
-        folders = {}
-    there: dict[int | None, Path] = {at: path for at, path in folders.items() if is_folder(path)}
-    there = there or {None: root}
-    study = fairly_scored(study, root, list(there.values()), strict=strict)
-    found = (read_predictions(list(study.patients), path, at) for at, path in there.items())
-    return [replace(each, study=study) for each in found]
+        study = _predict(Path(model), Path(labels), study, root)
+        folders = dict(horizon_folders(root).items())
+    return read_folders(study, root, folders, strict=False)
 
 
-def _predict(model: Path, data: Path, study: Study, root: Path, folders: dict[int, Path]) -> Study:
+def _study(labels: PathLike) -> Study:
+    patients = patients_with_outcome(labels)
+    left_out = {NO_OUTCOME: len(find_patients(labels)[0]) - len(patients)}
+    return Study(patients, left_out, "output files, scored against the outcomes")
+
+
+def _predict(model: Path, data: Path, study: Study, root: Path) -> Study:
     """Write a model's output files and verdicts, and return the study with the model's details."""
     from neuroprog.prognosis.model_folder import read_manifest  # scoring alone needs no model
     from neuroprog.prognosis.predict import predict_horizons
 
     manifest, patient_ids = read_manifest(model), [patient.id for patient in study.patients]
-    prognoses = predict_horizons(model, data, patient_ids, root, folders)
+    prognoses = predict_horizons(model, data, patient_ids, root, horizon_folders(root))
     parts = [
         parts_of(by_horizon[-1], reads_eeg=bool(manifest.members))
         for by_horizon in prognoses.values()
     ]
     method = f"a saved model of neuroprog {manifest.version}, with {manifest.weights}"
-    return replace(study, method=method, recipe=manifest.recipe, parts=parts)
-
-
-def _with_verdicts(results: list[Predictions], root: Path) -> list[Predictions]:
-    """Add the verdicts from `verdicts.csv` in `root` to the results, if there is such a file.
-
-    A table that is damaged, or that disagrees with the output files, is ignored with a warning.
-    """
-    try:
-        stored, bounds = read_verdicts(root / TABLE)
-        return [result.with_verdicts(_verdicts_of(result, stored), [bounds]) for result in results]
-    except FileNotFoundError:
-        return results
-    except ValueError as error:
-        report([Problem(root / TABLE, f"{error}; the verdicts are not scored. Predict again")])
-        return results
-
-
-def _verdicts_of(result: Predictions, stored: Stored) -> list[str]:
-    """Return each patient's stored verdict, at the table's last horizon if the result has none.
-
-    A ValueError means that a stored probability differs from that in the output file.
-    """
-    horizon = result.horizon or max((horizon for _, horizon in stored), default=0)
-    verdicts: list[str] = []
-    for patient_id, written in zip(result.patients.tolist(), result.probability, strict=True):
-        verdict, probability = stored.get((str(as_cell(patient_id)), horizon), ("", None))
-        if probability != written:
-            raise ValueError(f"does not agree with the output file of patient {patient_id}")
-        verdicts.append(verdict)
-    return verdicts
+    name = f"“{model.resolve().name}” ({manifest.recipe.get('name')}, {manifest.weights})"
+    return replace(
+        study,
+        method=method,
+        recipe=manifest.recipe,
+        parts=parts,
+        model=name,
+        training=manifest.training_data,
+        adaptations=manifest.provenance.adaptations,
+    )

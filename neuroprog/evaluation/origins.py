@@ -6,7 +6,6 @@ It rests on the folder's journal. Outputs that are not in one may be another pro
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
 from pathlib import Path
 
 from neuroprog.data.cohort import Patient
@@ -36,6 +35,9 @@ def fairly_scored(study: Study, root: Path, paths: Sequence[Path], *, strict: bo
     for folder in folders:
         folder.warn_if_mixed(ids)
     study = replace(study, simulated_model=any(each.simulated_model for each in entries))
+    if entries:
+        named = study.model or f"{entries[0].origin.model[:6]}, by the fingerprint of its outputs"
+        study = replace(study, model=named, hours=max(each.origin.hours for each in entries))
     if not (seen := sorted({entry.patient for entry in entries if entry.seen})):
         return study
     clause = seen_before(seen, len(ids))
@@ -48,13 +50,7 @@ def fairly_scored(study: Study, root: Path, paths: Sequence[Path], *, strict: bo
             root, f"{clause}, which leaves no new EEG to score. Use other patients, or cv"
         )
     warn(f"{clause}; leaving those out")
-    is_new = [patient_id not in seen for patient_id in ids]
-    return replace(
-        study,
-        patients=list(compress(study.patients, is_new)),
-        parts=list(compress(study.parts, is_new)),
-        left_out={**study.left_out, SEEN: len(seen)},
-    )
+    return study.without(set(seen), SEEN)
 
 
 def _mixture(by_folder: list[list[Entry]]) -> str | None:

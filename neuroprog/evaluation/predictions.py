@@ -2,18 +2,21 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from neuroprog.data.cohort import Patient, hospital_names, read_cohort
+from neuroprog.data.cohort import Patient, hospital_names, observations_file, read_cohort
 from neuroprog.data.eeg import find_eeg
+from neuroprog.data.hours import LAST_HORIZON
 from neuroprog.data.outputs import Output, read_output
+from neuroprog.prognosis.provenance import Adaptation
 from neuroprog.prognosis.verdict import Bounds
 from neuroprog.runtime.arrays import Floats, Integers, Mask
 from neuroprog.runtime.errors import FileError
@@ -40,6 +43,23 @@ class Study:
     brief: bool = False  # an experiment: reports compare all recipes, and detail only the baseline
     winners: Mapping[int, str] = field(default_factory=dict)  # by fold, for the row `chosen`
     simulated_model: bool = False  # only simulated patients have set the model's limits
+    hours: int = LAST_HORIZON  # up to which outputs were predicted, if no folder's name says so
+    is_validation: bool = False  # of one finished model, for a clinical paper
+    model: str = ""  # its name in words, if that is known
+    training: Table = field(default_factory=dict)  # its training cohort, in totals
+    adaptations: Sequence[Adaptation] = ()
+    comparators: Mapping[str, str] = field(default_factory=dict)  # the direction of each, by name
+    by: Sequence[str] = ()  # the names of further subgroups
+
+    def without(self, patient_ids: Collection[str], reason: str) -> "Study":
+        """Return the study without these patients, whom its flow then counts."""
+        stays = [patient.id not in patient_ids for patient in self.patients]
+        return replace(
+            self,
+            patients=list(compress(self.patients, stays)),
+            parts=list(compress(self.parts, stays)),
+            left_out={**self.left_out, reason: stays.count(False)},
+        )
 
 
 class Survey(NamedTuple):
@@ -93,6 +113,13 @@ class Predictions:
     def with_verdicts(self, verdicts: Sequence[str], bounds: Sequence[Bounds] = ()) -> Self:
         return replace(self, verdict=np.array(verdicts, str), bounds=tuple(bounds))
 
+    @property
+    def known_by(self) -> int:
+        """The hours from ROSC that its predictions have seen, or 72 if nothing says so."""
+        if self.horizon is not None:
+            return self.horizon
+        return self.study.hours if self.study else LAST_HORIZON
+
     def __len__(self) -> int:
         return len(self.patients)
 
@@ -100,6 +127,18 @@ class Predictions:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
         return replace(self, **{name: array[which] for name, array in arrays.items()})  # type: ignore[arg-type]
+
+
+class Comparator(NamedTuple):
+    """A comparator's answers for those of a study's patients who have one.
+
+    Unless it `is_model`, the `probability` of its predictions only ranks them, the worst highest.
+    """
+
+    name: str
+    direction: str  # what it is and which way is worse, in sentences
+    at: Callable[[int], Predictions | None]  # by the horizon
+    is_model: bool = False
 
 
 def patients_with_outcome(labels: PathLike) -> list[Patient]:
@@ -172,7 +211,7 @@ def importance(parts: Iterable[Mapping[str, float]]) -> dict[str, float]:
 def survey(study: Study) -> Survey:
     """Return when each patient's EEG begins, and a fingerprint of the study's data.
 
-    The fingerprint covers the patient files, the EEG headers and the records' lengths, but no
+    The fingerprint covers the patients' values, the EEG headers and the records' lengths, but no
     paths, so a copy of the data has the same one.
     """
     first_hours, contents = [], []
@@ -180,7 +219,10 @@ def survey(study: Study) -> Survey:
         hours = (patient.eeg if patient.eeg.records else find_eeg(patient.path.parent)).hours
         first_hours += [hour.index for hour in hours[:1]]
         windows = [window for hour in hours for window in hour.windows]
-        paths = dict.fromkeys([patient.path, *(each.record.header_path for each in windows)])
+        observed = filter(exists, [observations_file(patient.path.parent)])
+        paths = dict.fromkeys(
+            [patient.path, *observed, *(each.record.header_path for each in windows)]
+        )
         digests = (_digest(path) for path in paths)
         contents.append([patient.id, *digests, *(each.samples for each in windows)])
     return Survey(first_hours, fingerprint(sorted(contents, key=str)))

@@ -6,9 +6,11 @@ import textwrap
 from collections.abc import Sequence
 from itertools import zip_longest
 
+from neuroprog.evaluation.added_value import comparator_grids
 from neuroprog.evaluation.comparison import ON_CHOOSING, ON_ONE_SEED, Comparison, compare
 from neuroprog.evaluation.predictions import Predictions
 from neuroprog.evaluation.scores import OFFICIAL, official_scores
+from neuroprog.evaluation.subgroups import ON_SUBGROUPS, subgroup_scores
 from neuroprog.evaluation.summary import (
     BY_HOSPITAL,
     Cells,
@@ -32,9 +34,21 @@ def print_evaluation(evaluation: Evaluation) -> None:
     if any(result.study and result.study.brief for result in evaluation.predictions):
         _print_comparison(compare(evaluation))
         return
-    print_scores(evaluation.scores)
-    if any(score.versus for score in evaluation.scores):
+    print_scores(scores := evaluation.without_comparators())
+    if any(score.versus for score in scores):
         print(textwrap.fill(ON_ONE_SEED, NOTE_WIDTH))
+    if not (study := evaluation.predictions[-1].study):
+        return
+    for name, direction in study.comparators.items():
+        scored, added = comparator_grids(evaluation.scores, name)
+        if scored:
+            _print_grid(f"Against {name}, on the patients who have both", "", scored)
+            print(textwrap.fill(printable(direction), NOTE_WIDTH))
+        if added:
+            _print_grid(f"Added value beside {name}, out of fold", "AUROC", added)
+    if study.by:
+        _print_grid("Subgroups", "", subgroup_scores(evaluation.predictions))
+        print(textwrap.fill(ON_SUBGROUPS, NOTE_WIDTH))
 
 
 def _print_comparison(comparison: Comparison) -> None:

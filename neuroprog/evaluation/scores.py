@@ -4,9 +4,10 @@ Throughout, `weights` is (resamples, patients) and says how often each patient i
 that a resample does not define, such as AUROC with one class, is NaN.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
+from scipy.special import expit, logit
 
 from neuroprog.data.outputs import SUREST
 from neuroprog.dsp.ranks import area_under, positives
@@ -25,17 +26,19 @@ OFFICIAL = (CHALLENGE, AUROC, AUPRC, ACCURACY, F_MEASURE, CPC_MSE, CPC_MAE)
 TEXTBOOK_SENSITIVITY = "Sensitivity at 5% FPR"
 BRIER = "Brier score"
 SLOPE = "Calibration slope"
+INTERCEPT = "Calibration intercept"
 SENSITIVITY = "Label sensitivity"
 FALSE_POSITIVE_RATE = "Label FPR"
-NAMES = (*OFFICIAL, TEXTBOOK_SENSITIVITY, BRIER, SLOPE, SENSITIVITY, FALSE_POSITIVE_RATE)
+NAMES = (*OFFICIAL, TEXTBOOK_SENSITIVITY, BRIER, INTERCEPT, SLOPE, SENSITIVITY, FALSE_POSITIVE_RATE)
 
 ONE_IN = 20  # 5 %, as an integer so that rounding cannot decide a case on the limit
+INTERCEPTS = np.linspace(-12, 12, 961)  # interpolating between these errs by under 0.0001
 NEWTON_STEPS = 50
 NEWTON_TOLERANCE = 1e-3  # the error left is about the square of the last step
 
 
 def official_scores(predictions: Predictions) -> dict[str, float]:
-    scores = weighted_scores(predictions, np.ones((1, len(predictions))))
+    scores = weighted_scores(predictions, np.ones((1, len(predictions))), OFFICIAL)
     return {name: float(scores[name][0]) for name in OFFICIAL}
 
 
@@ -43,31 +46,43 @@ def format_official(scores: Mapping[str, float]) -> str:
     return "".join(f"{name}: {scores[name]:.3f}\n" for name in OFFICIAL)
 
 
-def weighted_scores(predictions: Predictions, weights: Floats) -> dict[str, Floats]:
-    """Return every score in `NAMES`, each as an array with one value for each resample."""
+def weighted_scores(
+    predictions: Predictions, weights: Floats, names: Collection[str] = NAMES
+) -> dict[str, Floats]:
+    """Return those of `NAMES` that are asked for, each with one value for each resample."""
     poor, called, probability = predictions.poor, predictions.label, predictions.probability
     true, false = positives(poor, probability, weights)
     all_poor, all_good = true[:, -1], false[:, -1]
-    gained = np.diff(true)
-    precision = true[:, 1:] / np.maximum(true + false, 1)[:, 1:]
     cpc_error = predictions.predicted_cpc - predictions.cpc
+    scores: dict[str, Callable[[], Floats]] = {
+        CHALLENGE: lambda: _true_positives_by_hospital(predictions, weights) / all_poor,
+        AUROC: lambda: area_under(true, false),
+        AUPRC: lambda: _average_precision(true, false),
+        ACCURACY: lambda: _mean(called == poor, weights),
+        F_MEASURE: lambda: _f_measure(poor, called, weights),
+        CPC_MSE: lambda: _mean(cpc_error**2, weights),
+        CPC_MAE: lambda: _mean(abs(cpc_error), weights),
+        TEXTBOOK_SENSITIVITY: lambda: np.where(
+            all_good > 0, _true_positives_at_limit(true, false, all_good) / all_poor, np.nan
+        ),
+        BRIER: lambda: _mean((probability - poor) ** 2, weights),
+        INTERCEPT: lambda: _calibration_intercept(poor, probability, weights),
+        SLOPE: lambda: _calibration_slope(poor, probability, weights),
+        SENSITIVITY: lambda: weights @ (called & poor) / all_poor,
+        FALSE_POSITIVE_RATE: lambda: weights @ (called & ~poor) / all_good,
+    }
     with np.errstate(invalid="ignore", divide="ignore"):
-        return {
-            CHALLENGE: _true_positives_by_hospital(predictions, weights) / all_poor,
-            AUROC: area_under(true, false),
-            AUPRC: (gained * precision).sum(axis=1) / all_poor,
-            ACCURACY: _mean(called == poor, weights),
-            F_MEASURE: _f_measure(poor, called, weights),
-            CPC_MSE: _mean(cpc_error**2, weights),
-            CPC_MAE: _mean(abs(cpc_error), weights),
-            TEXTBOOK_SENSITIVITY: np.where(
-                all_good > 0, _true_positives_at_limit(true, false, all_good) / all_poor, np.nan
-            ),
-            BRIER: _mean((probability - poor) ** 2, weights),
-            SLOPE: _calibration_slope(poor, probability, weights),
-            SENSITIVITY: weights @ (called & poor) / all_poor,
-            FALSE_POSITIVE_RATE: weights @ (called & ~poor) / all_good,
-        }
+        return {name: compute() for name, compute in scores.items() if name in names}
+
+
+def log_odds_of(probability: Floats) -> Floats:
+    """Return log odds that stay finite where an output file says 0 or 1."""
+    return np.asarray(logit(probability.clip(SUREST, 1 - SUREST)))
+
+
+def _average_precision(true: Floats, false: Floats) -> Floats:
+    precision = true[:, 1:] / np.maximum(true + false, 1)[:, 1:]
+    return np.asarray((np.diff(true) * precision).sum(axis=1) / true[:, -1])
 
 
 def _true_positives_at_limit(true: Floats, false: Floats, base: Floats) -> Floats:
@@ -107,18 +122,27 @@ def _f_measure(poor: Mask, called: Mask, weights: Floats) -> Floats:
     return mean
 
 
+def _calibration_intercept(poor: Mask, probability: Floats, weights: Floats) -> Floats:
+    """Return each resample's a in logit P(Poor) = a + logit(probability), or NaN with one class.
+
+    This is calibration in the large, with the slope held at 1. The expected number of Poor rises
+    with a, so it is computed on a grid, in which each resample looks its own number up.
+    """
+    expected = weights @ expit(log_odds_of(probability)[:, None] + INTERCEPTS)
+    pairs = zip(weights @ poor, expected, strict=True)
+    return np.array([np.interp(count, own, INTERCEPTS, np.nan, np.nan) for count, own in pairs])
+
+
 def _calibration_slope(poor: Mask, probability: Floats, weights: Floats) -> Floats:
     """Return each resample's slope b in logit P(Poor) = a + b logit(probability).
 
     It is infinite if the probabilities of the two classes do not overlap.
     """
-    clipped = probability.clip(SUREST, 1 - SUREST)
-    logit = np.log(clipped / (1 - clipped))
-    drawn = weights > 0
+    log_odds, drawn = log_odds_of(probability), weights > 0
     (poor_low, poor_high), (good_low, good_high) = (
         (
-            np.where(drawn[:, group], logit[group], np.inf).min(axis=1, initial=np.inf),
-            np.where(drawn[:, group], logit[group], -np.inf).max(axis=1, initial=-np.inf),
+            np.where(drawn[:, group], log_odds[group], np.inf).min(axis=1, initial=np.inf),
+            np.where(drawn[:, group], log_odds[group], -np.inf).max(axis=1, initial=-np.inf),
         )
         for group in (poor, ~poor)
     )
@@ -126,8 +150,10 @@ def _calibration_slope(poor: Mask, probability: Floats, weights: Floats) -> Floa
     above, below = poor_low >= good_high, poor_high <= good_low
     slope = np.where(above == below, np.nan, np.where(above, np.inf, -np.inf))
     if (overlap := ~above & ~below).any():
-        scale = logit.std()
-        slope[overlap] = _fit_slope((logit - logit.mean()) / scale, poor, weights[overlap]) / scale
+        scale = log_odds.std()
+        slope[overlap] = (
+            _fit_slope((log_odds - log_odds.mean()) / scale, poor, weights[overlap]) / scale
+        )
     return slope
 
 

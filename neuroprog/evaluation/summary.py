@@ -28,6 +28,7 @@ from neuroprog.evaluation.scores import (
     CPC_MAE,
     CPC_MSE,
     FALSE_POSITIVE_RATE,
+    INTERCEPT,
     NAMES,
     SENSITIVITY,
     SLOPE,
@@ -60,6 +61,8 @@ class Score(NamedTuple):
     high: float
 
     def value_text(self) -> str:
+        if isinstance(self.value, int):  # a number of patients
+            return f"{self.value:,}"
         return UNDEFINED if math.isnan(self.value) else f"{self.value:{self._sign}z.3f}"
 
     def interval_text(self) -> str:
@@ -70,6 +73,16 @@ class Score(NamedTuple):
     @property
     def _sign(self) -> str:
         return "" if self.versus is None else "+"
+
+
+def bare_score(value: float, low: float, high: float) -> Score:
+    """Return a figure with its interval, as a cell of a table that names it."""
+    return Score("", None, None, None, "", value, low, high)
+
+
+def share_score(hits: Mask) -> Score:
+    """Return the share of true values, with its exact 95 % interval."""
+    return bare_score(float(hits.mean()) if len(hits) else math.nan, *share_interval(hits))
 
 
 Cells = dict[tuple[str, str], Score]  # by row and column
@@ -86,6 +99,10 @@ class Evaluation(NamedTuple):
         """The variant behind the row `chosen` in each fold. It is empty without such a row."""
         studies = [each.study for each in self.predictions if each.study]
         return next((dict(study.winners) for study in studies if study.winners), {})
+
+    def without_comparators(self) -> list[Score]:
+        recipes = {each.recipe for each in self.predictions}
+        return [it for it in self.scores if it.recipe in recipes and it.versus in {None, *recipes}]
 
 
 class _Resampled(NamedTuple):
@@ -110,15 +127,26 @@ def summarise(results: Sequence[Predictions], baseline: str | None = None) -> li
     overall = []
     for resampled in map_in_threads(lambda each: _resample(each, weights[len(each[0])]), groups):
         overall.append(resampled[0])
-        scores += (score for group in resampled for score in _scores(group))
+        scores += (score for group in resampled for score in _scores(group, NAMES))
     baseline = ordered[0].recipe if ordered and baseline is None else baseline
     references = {it.by_seed[0].horizon: it for it in overall if it.by_seed[0].recipe == baseline}
     for group in overall:
         versus = references.get(group.by_seed[0].horizon, group)
         own, others = ([each.patients for each in it.by_seed] for it in (group, versus))
         if versus is not group and np.array_equal(own, others):
-            scores += _differences(group, versus)
+            scores += _differences(group, versus, (*NAMES, *VERDICT_SCORES))
     return scores
+
+
+def paired_scores(
+    first: Predictions, second: Predictions, weights: Floats, names: Sequence[str]
+) -> tuple[list[Score], list[Score], list[Score]]:
+    """Return the named scores of two results for the same patients, and first minus second."""
+    one, other = (
+        _Resampled([each], None, _by_name([weighted_scores(each, weights, names)]))
+        for each in (first, second)
+    )
+    return [*_scores(one, names)], [*_scores(other, names)], [*_differences(one, other, names)]
 
 
 def by_recipe_and_horizon(
@@ -223,20 +251,20 @@ def _resample(by_seed: list[Predictions], weights: Floats) -> list[_Resampled]:
     return groups
 
 
-def _scores(group: _Resampled) -> Iterator[Score]:
-    """Yield each score of a group of patients, with its interval."""
+def _scores(group: _Resampled, names: Sequence[str]) -> Iterator[Score]:
+    """Yield each of the named scores that a group of patients has, with its interval."""
     result, calls = group.by_seed[0], _by_name(map(_calls, group.by_seed))
-    for name in NAMES:
-        limits = (-math.inf if name == SLOPE else 0, _highest(name))
+    for name in (name for name in names if name in calls or name in group.scores):
+        limits = (-math.inf if name in {INTERCEPT, SLOPE} else 0, _highest(name))
         found = _share(calls[name]) if name in calls else _resampled(group.scores[name], limits)
         yield Score(result.recipe, None, result.horizon, group.hospital, name, *found)
 
 
-def _differences(group: _Resampled, versus: _Resampled) -> Iterator[Score]:
+def _differences(group: _Resampled, versus: _Resampled, names: Sequence[str]) -> Iterator[Score]:
     """Yield each score of `group` minus that of `versus`, paired by patient and by seed."""
     result, other = group.by_seed[0], versus.by_seed[0]
     calls, other_calls = (_by_name(map(_calls, each.by_seed)) for each in (group, versus))
-    for name in dict.fromkeys([*NAMES, *(name for name in calls if name in other_calls)]):
+    for name in (it for it in names if it in NAMES or (it in calls and it in other_calls)):
         if name not in calls:
             with np.errstate(invalid="ignore"):  # two infinite slopes
                 resampled = group.scores[name] - versus.scores[name]
@@ -258,7 +286,7 @@ def _calls(result: Predictions) -> dict[str, Mask]:
 
 
 def _highest(name: str) -> float:
-    return {SLOPE: math.inf, CPC_MAE: 4, CPC_MSE: 16}.get(name, 1)
+    return {INTERCEPT: math.inf, SLOPE: math.inf, CPC_MAE: 4, CPC_MSE: 16}.get(name, 1)
 
 
 def _share(hits: Floats) -> _Estimate:

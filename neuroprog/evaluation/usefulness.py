@@ -1,15 +1,14 @@
 """Measures of what a prediction is worth to whoever acts on it.
 
-They are how often a verdict is given and how often it is wrong, the predictive values, the net
-benefit, and the subgroups to report them for.
+They are how often a verdict is given and how often it is wrong, the predictive values, and the net
+benefit.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import astuple
 
 import numpy as np
 
-from neuroprog.data.clinical import Clinical
 from neuroprog.evaluation.predictions import Predictions
 from neuroprog.prognosis.verdict import Bounds
 from neuroprog.runtime.arrays import Floats, Mask
@@ -21,18 +20,6 @@ POOR_FOUND = "Poor found"
 GOOD_FOUND = "Good found"
 VERDICT_SCORES = (DECIDED, FALSE_POOR, FALSE_GOOD, POOR_FOUND, GOOD_FOUND)
 ANY_LOOK = " at any look"  # ends the name of a score over all horizons
-
-OLDER_FROM = 65  # years
-# For each way to divide patients: a test, and the names of those who pass and fail it.
-_SUBGROUPS: dict[str, tuple[Callable[[Clinical], bool | None], str, str]] = {
-    "Age": (
-        lambda values: None if values.age is None else values.age < OLDER_FROM,
-        f"under {OLDER_FROM}",
-        f"{OLDER_FROM} or over",
-    ),
-    "Sex": (lambda values: values.male, "male", "female"),
-    "Rhythm": (lambda values: values.shockable, "shockable", "not shockable"),
-}
 
 
 def verdict_shares(looks: Sequence[Predictions]) -> dict[str, Mask]:
@@ -99,17 +86,3 @@ def net_benefit(poor: Mask, probability: Floats, thresholds: Floats) -> Floats:
     called = probability >= thresholds[:, None]
     true, false = (called & poor).mean(axis=1), (called & ~poor).mean(axis=1)
     return np.asarray(true - false * thresholds / (1 - thresholds))
-
-
-def subgroups(clinical: Sequence[Clinical]) -> dict[str, Mask]:
-    """Return a mask of the patients in each subgroup of age, sex and rhythm, by its name.
-
-    There is a subgroup "missing" only where some patient lacks the value.
-    """
-    groups = {}
-    for name, (test, yes, no) in _SUBGROUPS.items():
-        for value, words in ((True, yes), (False, no), (None, "missing")):
-            members = np.array([test(values) == value for values in clinical], bool)
-            if members.any() or value is not None:
-                groups[f"{name}: {words}"] = members
-    return groups

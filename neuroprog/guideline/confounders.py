@@ -18,7 +18,8 @@ class Confounders:
     def __init__(self, clinical: Clinical) -> None:
         drugs = [it for it in clinical.observations if it.name == SEDATION or is_sedative(it.name)]
         temperatures = clinical.series(TEMPERATURE)
-        self.sedated = _spans(_sedation_over_time(drugs))
+        states = _sedation_over_time(drugs)
+        self.sedated, self.is_sedated = _spans(states), states[-1][1] if states else None
         self.cold = _spans([(it.hours, float(it.value) < COLD_BELOW_C) for it in temperatures])
         self._entries = {"sedation": drugs, "temperature": temperatures}
 

@@ -39,19 +39,20 @@ class OurReadings:
     def backwards(self, after: float, until: float) -> Iterator[Reading]:
         """Yield the readings of the whole hours between two times, the latest first."""
         within = (hour for hour in reversed(self.hours) if after <= hour.index <= until - 1)
-        return filter(None, map(self.of, within))
+        return filter(None, (reading_of_hour(hour, self.analyse(hour)) for hour in within))
 
-    def of(self, hour: Hour) -> Reading | None:
-        """Return an hour's reading, or None if nothing in it can be read."""
-        interval = Interval.of(hour, self.analyse(hour))
-        (period,) = periods_of([interval])
-        if not period.findings:
-            return None
-        doubts = [VOLTAGE_DOUBTS[name][1] for name in voltage_doubts(interval.features)]
-        cautions = (window.record.caution for window in hour.usable_windows())
-        doubts = doubts or [f"the EEG {each}" for each in dict.fromkeys(cautions) if each]
-        start, end = interval.start / HOUR_S, interval.end / HOUR_S
-        return Reading(start, end, interval.features[WESTHALL], [*period.doubts, *doubts])
+
+def reading_of_hour(hour: Hour, analysis: HourAnalysis) -> Reading | None:
+    """Return an hour's reading, or None if nothing in it can be read."""
+    interval = Interval.of(hour, analysis)
+    (period,) = periods_of([interval])
+    if not period.findings:
+        return None
+    doubts = [VOLTAGE_DOUBTS[name][1] for name in voltage_doubts(interval.features)]
+    cautions = (window.record.caution for window in hour.usable_windows())
+    doubts = doubts or [f"the EEG {each}" for each in dict.fromkeys(cautions) if each]
+    start, end = interval.start / HOUR_S, interval.end / HOUR_S
+    return Reading(start, end, interval.features[WESTHALL], [*period.doubts, *doubts])
 
 
 def _measured(hour: Hour) -> HourAnalysis:

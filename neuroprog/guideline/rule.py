@@ -20,6 +20,7 @@ from neuroprog.qeeg.westhall import BENIGN, HIGHLY_MALIGNANT
 Result = Literal["poor likely", "indeterminate", "not applicable"]
 State = Literal["met", "not met", "not tested"]
 
+NSE_ABOVE = 60  # µg/L
 CRITERIA = {
     "reflexes": "Pupillary and corneal reflexes absent, from 72 h",
     "n20": "N20 absent on both sides, from 24 h",
@@ -51,7 +52,9 @@ def assess(patient: Patient, ours: OurReadings, horizon: float = math.inf) -> As
         "reflexes": _reflexes(chart),
         "n20": _any(chart.between(names.N20, 24)[-1:], _absent),  # ours: the latest counts
         "eeg": _eeg(chart),
-        "nse": _any(chart.between(names.NSE, 36, 84), lambda level: level > 60),  # ours: ± 12 h
+        "nse": _any(
+            chart.between(names.NSE, 36, 84), lambda level: level > NSE_ABOVE
+        ),  # ours: ± 12 h
         "status_myoclonus": _any(chart.unconfounded(names.MYOCLONUS, 0, 72, is_bad=bool), bool),
         "imaging": _any(chart.between(names.INJURY), bool),
     }

@@ -200,7 +200,9 @@ def _check(target: _Target, row: SheetRow) -> SheetRow:
     try:
         if not row.cause:
             path = patient_file_in(target.data, row.patient_id)
-            updated_patient_file(path, row.values, overwrite=target.overwrite)
+            updated_patient_file(
+                path, row.values, overwrite=target.overwrite, columns=list(row.values)
+            )
             if row.files and row.rosc:
                 plan_records(row.files, row.rosc, headers_only=True)
     except NeuroprogError as error:

@@ -50,7 +50,7 @@ def updated_patient_file(
     sheet's `columns` for which `values` has nothing are then removed too.
     """
     patient_id = path.parent.name
-    given = parse_patient_file(checked_fields(patient_id, values), patient_id)
+    given = parse_patient_file(checked_fields(patient_id, values, words=bool(columns)), patient_id)
     if not exists(path):
         return format_patient_file(patient_id, given), []
 
@@ -77,7 +77,7 @@ def updated_patient_file(
         return None, []
     if old == format_patient_file(patient_id, content):  # nobody has edited it
         merged = {name: value for name, value in (known | wanted).items() if name not in removed}
-        fields = checked_fields(patient_id, wanted | merged)
+        fields = checked_fields(patient_id, wanted | merged, words=True)
         return format_patient_file(patient_id, parse_patient_file(fields, patient_id)), removed
     changes |= dict.fromkeys(removed, "nan")
     changed = set(map(name_key, changes))
@@ -117,16 +117,17 @@ def line_name(name: str) -> str:
     return with_time(*timed) if (timed := split_time(plain)) else plain
 
 
-def checked_fields(patient_id: str, values: Mapping[str, object]) -> Fields:
+def checked_fields(patient_id: str, values: Mapping[str, object], *, words: bool = False) -> Fields:
     """Return a user's values as the fields of a patient file, leaving out those that are None.
 
     A wrong value raises a NeuroprogError instead of becoming missing, since the user can correct
-    it.
+    it. A further value without a time must be a number, yes or no, unless `words` is set.
     """
     lines = [printable(f"{name}: {value}") for name, value in values.items() if value is not None]
     fields = Fields("\n".join([f"Patient: {patient_id}", *lines]))
-    unreadable = parse_patient_file(fields, patient_id).clinical.unreadable
-    if mistakes := [*fields.flaws, *(cause for _, cause in unreadable)]:
+    clinical = parse_patient_file(fields, patient_id).clinical
+    wrong = [name for name, _ in (*clinical.unreadable, *(() if words else clinical.words))]
+    if mistakes := [*fields.flaws, *filter(None, map(clinical.predictor_flaw, wrong))]:
         raise NeuroprogError("; ".join(mistakes))
     return fields
 

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from neuroprog.data import limits
 from neuroprog.data.clinical import CLINICAL_FIELDS, parser_of
-from neuroprog.data.fields import is_missing
+from neuroprog.data.fields import PREDICTOR_WORDS, is_missing, parse_predictor
+from neuroprog.data.observations import parse_number_or_words
 from neuroprog.data.text import same_name
 from neuroprog.importers.formats import SEPARATORS, Finder
 from neuroprog.importers.plan import GivenFile
@@ -24,7 +25,7 @@ from neuroprog.importers.sheet_columns import (
     missing_columns,
     require_pseudonym,
 )
-from neuroprog.importers.sheet_values import judged_columns
+from neuroprog.importers.sheet_values import Parser, judged_columns
 from neuroprog.importers.tables import (
     OVERFULL,
     UNCOMPUTED,
@@ -83,30 +84,42 @@ def read_sheet(
         for text in (row[ROSC_TIME], *SEPARATORS.split(row.get(FILE_START, "")))
         if len(text) < 80
     )
+    optional = [name for name in columns if name not in _OF_THE_FILES]
+    parsers = {name: _parser(name, [row[name] for row in picked]) for name in optional}
     rows = []
     for (number, cells), by_column in zip(body, picked, strict=True):
         row = SheetRow(number, by_column["Patient"])
         try:
-            _require_in_place(cells, by_column, table)
+            _require_in_place(cells, by_column, table, parsers)
             require_pseudonym(row.patient_id, [cells[at] for at in name_columns if at < len(cells)])
             rows.append(_with_files(row, by_column, order, finder))
         except NeuroprogError as error:
             rows.append(replace(row, cause=str(error)))
     sound = {row.number: cells for row, cells in zip(rows, picked, strict=True) if not row.cause}
-    optional = [name for name in columns if name not in _OF_THE_FILES]
     values = judged_columns(
-        path, {name: {at: sound[at][name] for at in sound} for name in optional}, parser_of
+        path,
+        {name: {at: sound[at][name] for at in sound} for name in optional},
+        parsers.__getitem__,
     )
     by_patient: dict[str, list[SheetRow]] = {}
     for row in rows:
         row = replace(row, values={name: values[name].get(row.number) for name in optional})
         key = str(row.number) if is_missing(row.patient_id) else f"/{same_name(row.patient_id)}"
         by_patient.setdefault(key, []).append(row)
-    rows = [_joined(path, visits) for visits in by_patient.values()]
+    rows = [_joined(path, visits, parsers) for visits in by_patient.values()]
     accepted = (row.patient_id for row in rows if not row.cause)
     if doubtful := list(filter(may_be_a_name, accepted)):
         warn(f"{path}: ids become folders' names; see that none is a person's: {listed(doubtful)}")
     return _refuse_shared_files(rows)
+
+
+def _parser(name: str, cells: list[str]) -> Parser:
+    """Return what reads a column. A further one holds words if most of its cells are words."""
+    if (parse := parser_of(name)) is not parse_predictor:
+        return parse
+    given = [text for text in cells if not is_missing(text)]
+    words = [it for it in given if it[0].isalpha() and it.lower() not in PREDICTOR_WORDS]
+    return parse_number_or_words if 2 * len(words) > len(given) else parse
 
 
 def _cell(cells: list[str], at: int, name: str) -> str:
@@ -119,14 +132,16 @@ def _cell(cells: list[str], at: int, name: str) -> str:
     return plain_cell(text.replace("\n", ";") if name == FILE_START else text, name)
 
 
-def _require_in_place(cells: list[str], by_column: dict[str, str], table: Cells) -> None:
+def _require_in_place(
+    cells: list[str], by_column: dict[str, str], table: Cells, parsers: dict[str, Parser]
+) -> None:
     """Raise a NeuroprogError if a CSV row's cells have slipped into other columns."""
     if table.is_overfull(cells):
         raise NeuroprogError(OVERFULL)
     for name, text in by_column.items() if table.width and len(cells) < len(table.header) else ():
         if name not in _OF_THE_FILES and not is_missing(text):
             try:
-                parser_of(name)(text)
+                parsers[name](text)
             except ValueError as error:
                 raise NeuroprogError(
                     f"has fewer cells than the header, and {name}: {error}"
@@ -175,7 +190,7 @@ def _moment(name: str, text: str, order: Order | None) -> datetime:
         raise NeuroprogError(f"{name}: {error}") from None
 
 
-def _joined(path: Path, visits: list[SheetRow]) -> SheetRow:
+def _joined(path: Path, visits: list[SheetRow], parsers: dict[str, Parser]) -> SheetRow:
     """Return one patient's rows as one, with the files and the values of them all.
 
     Rows that differ in the time of ROSC or in a value from admission may be two people's, and are
@@ -189,7 +204,7 @@ def _joined(path: Path, visits: list[SheetRow]) -> SheetRow:
     times = {row.rosc for row in visits if row.rosc}
     values, differing = {}, [ROSC_TIME] if len(times) > 1 else []
     for name in first.values:
-        texts = {parser_of(name)(str(it)): it for row in visits if (it := row.values[name])}
+        texts = {parsers[name](str(it)): it for row in visits if (it := row.values[name])}
         values[name] = next(iter(texts.values())) if len(texts) == 1 else None
         if len(texts) > 1:
             differing.append(name)

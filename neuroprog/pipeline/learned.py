@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from neuroprog.data.characteristics import means_of
 from neuroprog.data.cohort import Patient, hospital_names
 from neuroprog.data.hours import EVERY_HOUR, HORIZONS
 from neuroprog.data.outputs import SUREST
@@ -91,6 +92,7 @@ class Cohort:
             "patients_with_eeg": len({patient for patient, _ in hours}),
             "eeg_hours": len(hours),
             "simulated": sum(patient.is_simulated for patient in self.patients),
+            "means": means_of([patient.clinical for patient in self.patients]),
         }
 
 

@@ -1,6 +1,6 @@
 """What studies and guidelines say about an EEG pattern at a given time after ROSC.
 
-The statements come from abstracts and summaries of the sources, which docs/reports.md lists.
+The statements come from abstracts and summaries of the sources that are named below.
 """
 
 from typing import NamedTuple

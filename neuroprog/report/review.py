@@ -45,15 +45,15 @@ class TimeAxis:
     from_rosc: bool = True  # if not, time counts from the start of the recording
 
     @classmethod
-    def around(cls, hours: Sequence[Hour], clinical: Clinical, *, from_rosc: bool) -> "TimeAxis":
+    def around(cls, hours: Sequence[Hour], *, from_rosc: bool, reach: int = 0) -> "TimeAxis":
         """Return the axis that covers the hours' EEG.
 
-        Unless it is short, it has whole hours, and covers any observations too.
+        Unless it is short, it has whole hours. With a `reach`, it covers those from ROSC to there.
         """
         start, end = hours[0].windows[0].start, hours[-1].end
         if end - start >= SHORT_UNDER_S:
-            start = 0 if clinical.observations else hours[0].start
-            end = max(hours[-1].index + 1, last_drawn_hour(clinical)) * HOUR_S
+            start = 0 if reach else hours[0].start
+            end = max(hours[-1].index + 1, reach) * HOUR_S
         return cls(start, end, from_rosc)
 
     @property

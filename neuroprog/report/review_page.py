@@ -7,7 +7,6 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from neuroprog.data.clinical import Clinical
 from neuroprog.data.cohort import read_patient, require_patient
 from neuroprog.data.eeg import Eeg, find_record
 from neuroprog.importers.edf_import import Moment, import_edf
@@ -32,7 +31,7 @@ from neuroprog.report.pages import (
     warning_texts,
     write_page,
 )
-from neuroprog.report.review import Review, TimeAxis, review_eeg
+from neuroprog.report.review import Review, TimeAxis, last_drawn_hour, review_eeg
 from neuroprog.report.timeline import Outlook, draw_timelines
 from neuroprog.report.traces import PAPER, draw_trace
 from neuroprog.runtime.arguments import public
@@ -84,7 +83,8 @@ def write_review(
     with recorded_warnings() as warnings:
         patient = read_patient(data, patient_id)
         report(patient.problems)
-        review = _review(patient.eeg, patient.clinical, shared_cache(), moments, from_rosc=True)
+        reach = last_drawn_hour(patient.clinical)
+        review = _review(patient.eeg, shared_cache(), moments, from_rosc=True, reach=reach)
         if events:
             _write_events(events, patient.eeg, write_patient_events)
     texts = warning_texts(warnings, files_in(patient.path.parent))
@@ -136,7 +136,7 @@ def write_file_review(
     with tempfile.TemporaryDirectory() as folder, recorded_warnings() as warnings:
         eeg = find_record(source) if is_record else _imported(folder, source, rosc, start)
         report(eeg.problems)
-        review = _review(eeg, Clinical(), None, moments, from_rosc=is_record or rosc is not None)
+        review = _review(eeg, None, moments, from_rosc=is_record or rosc is not None)
         texts = warning_texts(warnings, [source, *files_in(source.parent)])
         if events:
             if rosc:  # the import has cut off what precedes ROSC, and may have moved the rest
@@ -199,10 +199,12 @@ def _write_events(path: PathLike, eeg: Eeg, write: Callable[[Path, list[Event]],
 
 
 def _review(
-    eeg: Eeg, clinical: Clinical, cache: Path | None, moments: list[float], *, from_rosc: bool
+    eeg: Eeg, cache: Path | None, moments: list[float], *, from_rosc: bool, reach: int = 0
 ) -> Review:
     """Review all the hours of the EEG with the default feature settings."""
     axis = (
-        TimeAxis.around(eeg.hours, clinical, from_rosc=from_rosc) if eeg.hours else TimeAxis(0, 1)
+        TimeAxis.around(eeg.hours, from_rosc=from_rosc, reach=reach)
+        if eeg.hours
+        else TimeAxis(0, 1)
     )
     return review_eeg(eeg.hours, axis, FeatureSettings(), cache, moments=moments)

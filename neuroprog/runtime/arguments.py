@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 # The names of the public functions' parameters that take paths, and of those that take a mapping.
 PATHS = {"data", "labels", "outputs", "results", "model", "new_model", "start_from", "target"}
 PATHS |= {"path", "file", "files", "sheet", "table", "events", "figures", "cache", "observations"}
-MAPPINGS = {"overrides", "clinical", "predictors"}
+MAPPINGS = {"overrides", "clinical", "predictors", "without"}
 SIGNALS = {"self", "eeg", "raw", "recordings", "evaluation"}  # these are passed on as they are
 LONGEST_RANGE = 1_000_000  # that is turned into a list
 

@@ -48,7 +48,7 @@ def test_it_holds_the_winners_answers_and_needs_no_further_fit(tmp_path, monkeyp
 
     table = pd.read_csv(results / "chosen.csv")
     losses = [  # of M1 in the first fold, with each seed
-        log_loss(fit.cohort.poor, 1 / (1 + np.exp(-fit.clinical.out_of_fold)))
+        log_loss(fit.cohort.poor, 1 / (1 + np.exp(-fit.clinical.out_of_fold[:, -1])))
         for fit in (fits[6], fits[9])
     ]
     assert table.log_loss[0] == pytest.approx(np.mean(losses), abs=1e-3)

@@ -71,7 +71,11 @@ def test_recipes_share_folds_and_finished_ones_are_skipped(
         "cpc",
         "verdict",
         "seed",
+        "true_outcome",
+        "hospital",
     ]
+    truths = {row["patient"]: (row["true_outcome"], row["hospital"]) for row in table}
+    assert (truths["0000"], truths["0003"]) == (("Good", "A"), ("Poor", "B"))
     assert (len(table), len({(row["patient"], row["fold"]) for row in table})) == (2 * 9 * 4, 9)
     assert {row["versus"] for row in rows(tmp_path / "scores.csv")} == {"", "clinical"}
     assert "Recipes compared" in (tmp_path / "report.html").read_text()

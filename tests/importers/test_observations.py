@@ -180,3 +180,10 @@ def test_an_unusable_table_changes_nothing(imported, tmp_path, monkeypatch, tabl
     with pytest.raises(NeuroprogError, match=f"table.csv: .*{message}"):
         imported(table)
     assert contents(tmp_path / "data") == before
+
+
+def test_a_further_column_keeps_its_words_if_it_is_mostly_words(imported, tmp_path):
+    rows = "0001,,,Cardiac,20\n0002,,,drowning,haemolysed\n0003,,,cardiac,30\n"
+    for _ in range(2):
+        imported(sheet="Patient,ROSC time,Files,Cause,NSE\n" + rows, predictors=["Cause", "NSE"])
+        assert read_patient(tmp_path / "data", "0002").clinical.words == (("Cause", "drowning"),)

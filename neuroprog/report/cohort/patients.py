@@ -8,37 +8,32 @@ from dataclasses import replace
 import numpy as np
 
 from neuroprog import __version__
-from neuroprog.backbones.columns import HYPOTHERMIA_BELOW_C
-from neuroprog.data.clinical import Clinical, outcome_name
+from neuroprog.data.characteristics import CHARACTERISTICS, means_of
+from neuroprog.data.clinical import outcome_name
 from neuroprog.data.cohort import Patient, hospital_names
-from neuroprog.data.hours import HORIZONS
+from neuroprog.data.hours import HORIZONS, LAST_HORIZON
+from neuroprog.data.observations import KINDS, NO_YES, without_time
 from neuroprog.evaluation.predictions import Predictions, Study, Survey, survey
+from neuroprog.evaluation.values import Column, is_state, own_names
 from neuroprog.report.cohort.exhibits import Cell, Grid, Section
 from neuroprog.report.cohort.scores import Recipes
+from neuroprog.runtime.arrays import Floats, Mask
 from neuroprog.runtime.code import LIBRARIES, versions_of
 from neuroprog.runtime.settings import Table
 
-# Each row has a name, a function that gives the value, and True for a number or False for yes/no.
-_ROWS: tuple[tuple[str, Callable[[Clinical], float | None], bool], ...] = (
-    ("Age, years", lambda each: each.age, True),
-    ("Male", lambda each: each.male, False),
-    ("Arrest to ROSC, min", lambda each: each.rosc, True),
-    ("Out-of-hospital arrest", lambda each: each.ohca, False),
-    ("Shockable rhythm", lambda each: each.shockable, False),
-    (
-        f"Target temperature under {HYPOTHERMIA_BELOW_C} °C",
-        lambda each: None if each.ttm is None else each.ttm < HYPOTHERMIA_BELOW_C,
-        False,
-    ),
-)
+MOST_OWN_VALUES = 40
+MOST_LEVELS = 8  # of a value in words; more are free text, which is only counted
+
 ON_CHARACTERISTICS = (
-    "The median with its quartiles, or the number with its share of the known values."
+    "The median with its quartiles, or the number with its share of the known values. An "
+    "observation counts with its latest value."
 )
+ON_TRAINING = "A value is n/a if under ten patients have it, or the model lacks it."
 ON_MISSING = "A missing target temperature may also mean that there was none."
 ON_THRESHOLDS = (
     "Calibration, the label's threshold and the verdict's limits were set on patients held out "
-    "within the training data. The fingerprint covers the patient files, the EEG headers and the "
-    "records' lengths."
+    "within the training data. The fingerprint covers the patients' values, the EEG headers and "
+    "the records' lengths."
 )
 
 
@@ -50,12 +45,44 @@ def sections(recipes: Recipes, cohort: Predictions) -> tuple[list[Section], Sect
     if (study := cohort.study) is None:
         return [], _version(recipes, None)
     found = survey(study)
-    groups = _groups(study.patients)
-    tables = [_characteristics(groups), _missing(groups)]
+    groups, columns = _groups(study.patients), _columns(study.patients)
+    tables = [_characteristics(study.patients, groups, columns), _missing(groups, columns)]
     return [
         Section("Flow of patients", [_flow(study, found)]),
         Section("Characteristics and missing values", tables),
     ], _version(recipes, found)
+
+
+def model_section(study: Study) -> Section:
+    """Name the model, and set the cohorts that it was fitted on beside this one."""
+    if not study.training:
+        known = f"The model is {study.model}." if study.model else "The outputs name no model."
+        return Section("The model", [f"{known} Evaluate with --model to have its training cohort."])
+    patients = study.patients
+    here = {"patients": len(patients), "poor": sum(bool(each.poor) for each in patients)}
+    cohorts = {"Trained on": study.training}
+    for number, each in enumerate(study.adaptations, 1):
+        cohorts[
+            f"{each.kind.capitalize()} on" + (f" ({number})" if study.adaptations[1:] else "")
+        ] = each.cohort
+    cohorts["This cohort"] = here | {
+        "hospitals": set(hospital_names(list(patients))),
+        "simulated": sum(each.is_simulated for each in patients),
+        "means": means_of([each.clinical for each in patients]),
+    }
+    cells: dict[tuple[str, str], Cell] = {}
+    for title, totals in cohorts.items():
+        count, means = totals["patients"], totals.get("means", {})
+        cells["Patients", title], cells["Hospitals", title] = count, len(totals["hospitals"])
+        cells["Poor outcome", title] = f"{totals['poor']:,} ({100 * totals['poor'] / count:.0f} %)"
+        if any(each.get("simulated") for each in cohorts.values()):
+            cells["Simulated", title] = totals.get("simulated", 0)
+        for name, _, is_number in CHARACTERISTICS:
+            mean = means.get(name)
+            text = "n/a" if mean is None else f"{mean:.0f}" if is_number else f"{100 * mean:.0f} %"
+            cells[name + (" (mean)" if is_number else ""), title] = text
+    table = replace(Grid.of("Its cohorts and this one", "", cells, ON_TRAINING), style="flow")
+    return Section("The model", [f"The model is {study.model}.", table])
 
 
 def _flow(study: Study, found: Survey) -> Grid:
@@ -74,32 +101,67 @@ def _flow(study: Study, found: Survey) -> Grid:
     return Grid("Flow of patients", ["", "Patients"], rows, style="flow", titled=False)
 
 
-def _groups(patients: Sequence[Patient]) -> dict[str, list[Patient]]:
-    groups = {"All": list(patients)}
-    for poor in (False, True):
-        groups[outcome_name(poor)] = [patient for patient in patients if patient.poor == poor]
-    named = zip(hospital_names(list(patients)), patients, strict=True)
-    for hospital, patient in sorted(named, key=lambda pair: pair[0]):
-        groups.setdefault(f"Hospital {hospital}", []).append(patient)
-    return groups
+def _groups(patients: Sequence[Patient]) -> dict[str, Mask]:
+    poor = np.array([patient.poor for patient in patients], bool)
+    hospitals = np.array(hospital_names(list(patients)))
+    groups = {"All": np.full(len(poor), True), outcome_name(False): ~poor, outcome_name(True): poor}
+    return groups | {f"Hospital {name}": hospitals == name for name in np.unique(hospitals)}
 
 
-def _characteristics(groups: dict[str, list[Patient]]) -> Grid:
+def _columns(patients: Sequence[Patient]) -> list[Column]:
+    """Return the usual values, and then those of the ward's own that the most patients have."""
+    usual = [
+        Column(name, [get(it.clinical) for it in patients]) for name, get, _ in CHARACTERISTICS
+    ]
+    names = (f"{it} {LAST_HORIZON}h" if is_state(it) else it for it in own_names(patients))
+    own = [Column.of(name, patients) for name in names]
+    own = [it if it.known else Column.of(without_time(it.name), patients) for it in own]
+    common = sorted(own, key=lambda column: -len(column.known))[:MOST_OWN_VALUES]
+    return [*usual, *(column for column in own if any(column is each for each in common))]
+
+
+def _characteristics(
+    patients: Sequence[Patient], groups: dict[str, Mask], columns: list[Column]
+) -> Grid:
+    poor = np.array([patient.poor for patient in patients], float)
+    rows = [("Poor outcome", poor, _count), *(row for each in columns for row in _rows(each))]
     cells: dict[tuple[str, str], Cell] = {}
-    for group, patients in groups.items():
-        cells["Patients", group] = len(patients)
-        cells["Poor outcome", group] = _count([bool(patient.poor) for patient in patients])
-        for name, value_of, is_number in _ROWS:
-            known = [value for each in patients if (value := value_of(each.clinical)) is not None]
-            cells[name, group] = _quartiles(known) if is_number else _count(known)
+    for group, members in groups.items():
+        cells["Patients", group] = int(members.sum())
+        for name, values, summary in rows:
+            cells[name, group] = summary(values[members & ~np.isnan(values)].tolist())
     return replace(Grid.of("Characteristics", "", cells, ON_CHARACTERISTICS), style="compact")
 
 
-def _missing(groups: dict[str, list[Patient]]) -> Grid:
+def _rows(column: Column) -> list[tuple[str, Floats, Callable[[Sequence[float]], str]]]:
+    """Return a value's rows: each has a name, numbers with NaN for the missing, and its summary."""
+    name, words, texts = column.name, column.words, column.texts()
+    if words == NO_YES or not column.known:
+        return [(name, np.array(column.numbers), _count)]
+    if column.is_numeric and not words:
+        kind = KINDS.get(without_time(name))
+        return [
+            (
+                f"{name}, {kind.unit}" if kind and kind.unit else name,
+                np.array(column.numbers),
+                _quartiles,
+            )
+        ]
+    levels = words or sorted(set(filter(None, texts)))
+    if len(levels) > MOST_LEVELS:
+        return [(f"{name}: recorded", np.array([it is not None for it in texts], float), _count)]
+    return [
+        (f"{name}: {level}", np.array([it and it == level for it in texts], float), _count)
+        for level in levels
+    ]
+
+
+def _missing(groups: dict[str, Mask], columns: list[Column]) -> Grid:
+    lacking = {each.name: np.array([it is None for it in each.values]) for each in columns}
     cells = {
-        (name, group): _count([value_of(patient.clinical) is None for patient in patients])
-        for name, value_of, _ in _ROWS
-        for group, patients in groups.items()
+        (name, group): _count(mask[members].tolist())
+        for name, mask in lacking.items()
+        for group, members in groups.items()
     }
     return replace(Grid.of("Missing values", "", cells, ON_MISSING), style="compact")
 
@@ -113,7 +175,9 @@ def _quartiles(values: Sequence[float]) -> str:
     """Return the median and the quartiles, as text such as "61 [52, 70]"."""
     if not values:
         return "n/a"
-    return "{:.0f} [{:.0f}, {:.0f}]".format(*np.quantile(values, [0.5, 0.25, 0.75]))
+    quartiles = np.quantile(values, [0.5, 0.25, 0.75])
+    is_coarse = all(each % 1 == 0 for each in values) or abs(quartiles[0]) >= 100
+    return "{} [{}, {}]".format(*(f"{it:.0f}" if is_coarse else f"{it:.3g}" for it in quartiles))
 
 
 def _version(recipes: Recipes, found: Survey | None) -> Section:

@@ -10,9 +10,12 @@ from neuroprog.evaluation.comparison import ON_DIFFERENCES, ON_ONE_SEED
 from neuroprog.evaluation.predictions import Predictions
 from neuroprog.evaluation.scores import (
     AUROC,
+    BRIER,
     CHALLENGE,
     FALSE_POSITIVE_RATE,
+    INTERCEPT,
     SENSITIVITY,
+    SLOPE,
     TEXTBOOK_SENSITIVITY,
 )
 from neuroprog.evaluation.summary import (
@@ -37,6 +40,7 @@ from neuroprog.runtime.arrays import Mask
 from neuroprog.runtime.drawing import Pen, pen
 
 HEADLINE = (CHALLENGE, AUROC, TEXTBOOK_SENSITIVITY, SENSITIVITY, FALSE_POSITIVE_RATE)
+CLINICAL = (AUROC, TEXTBOOK_SENSITIVITY, BRIER, INTERCEPT, SLOPE)
 PLOTTED = (CHALLENGE, AUROC, SENSITIVITY, FALSE_POSITIVE_RATE)
 SCORES_OF = {"poor": (FALSE_POOR, POOR_FOUND), "good": (FALSE_GOOD, GOOD_FOUND)}
 UNNAMED = "Outputs"  # stands for the recipe's name where only output files are known
@@ -54,6 +58,12 @@ ON_SCORES = (
     "sensitivity at 5 % false positive rate (FPR) picks one threshold and allows 5 % of the Good. "
     "Both pick in hindsight. The label is the Good or Poor that the Challenge demands for everyone."
 )
+ON_CLINICAL = (
+    "Poor is the positive class, and brackets hold 95 % intervals. The sensitivity picks its "
+    "threshold in hindsight. A calibrated model has an intercept of 0 and a slope of 1. The "
+    "intercept is fitted with the slope held at 1, and is below 0 if the probabilities of Poor are "
+    "too high. A slope under 1 means that they are too extreme."
+)
 ON_CURVES = (
     "A dot on an ROC plot is the label's own sensitivity and false positive rate; the band ends at "
     "5 %. Calibration groups the patients by probability: points on the diagonal mean that the "
@@ -65,12 +75,23 @@ def pens_of(recipes: Recipes) -> dict[str, Pen]:
     return {name: pen(index) for index, name in enumerate(recipes)}
 
 
-def headline_sections(recipes: Recipes, scores: Sequence[Score]) -> Iterator[Section]:
+def verdict_sections(recipes: Recipes, scores: Sequence[Score]) -> Iterator[Section]:
     judged = {name: results for name, results in recipes.items() if results[0].verdict is not None}
     for place, (name, results) in enumerate(judged.items()):
         heading = f"Verdicts of {name}" if len(recipes) > 1 else "Verdicts"
         tables = _verdicts(results, _scores_of(scores, results), explained=not place)
         yield Section(heading, tables, "verdicts")
+
+
+def clinical_section(results: list[Predictions], scores: Sequence[Score]) -> Section:
+    """Return one model's discrimination and calibration, as a clinical paper opens with them."""
+    overall = score_grids(_scores_of(scores, results))[0]
+    cells = {key: it for name in CLINICAL for key, it in overall.items() if key[0] == name}
+    table = replace(Grid.of("Scores", "Score", cells, ON_CLINICAL), titled=False)
+    return Section("Discrimination and calibration", [table, _curves(results)])
+
+
+def challenge_sections(recipes: Recipes, scores: Sequence[Score]) -> Iterator[Section]:
     ordered = (score for results in recipes.values() for score in _scores_of(scores, results))
     overall = [score for score in ordered if score.hospital is None]
     headline = {
@@ -97,19 +118,31 @@ def headline_sections(recipes: Recipes, scores: Sequence[Score]) -> Iterator[Sec
 def detail_sections(recipes: Recipes, scores: Sequence[Score]) -> Iterator[Section]:
     for name, results in recipes.items():
         recipe_scores, last = _scores_of(scores, results), results[-1]
-        series = [(result, pen(len(results) - 1 - index)) for index, result in enumerate(results)]
-        pens = {horizon_name(result.horizon): style for result, style in series}
         overall, by_hospital = score_grids(recipe_scores)
         hospitals = Grid.of(f"By hospital{at_horizon(last)}", "Hospital", by_hospital)
         mistakes = _false_poor("label Poor", results, [result.label for result in results])
         parts: list[Grid | Figures | list[Grid]] = [
-            Figures([*roc_panels(series), calibration_panel(*series[-1])], pens, ON_CURVES),
+            *([] if last.study and last.study.is_validation else [_curves(results)]),
             Grid.of("All scores", "Score", overall),
             replace(hospitals, folded=True),
             [_confusion(result) for result in results],
             replace(mistakes, folded=len(mistakes.rows) > 5),
         ]
         yield Section(f"{name} in detail", parts, "recipe")
+
+
+def _curves(results: list[Predictions]) -> Figures:
+    series = [(result, pen(len(results) - 1 - index)) for index, result in enumerate(results)]
+    pens = {horizon_name(result.horizon): style for result, style in series}
+    return Figures([*roc_panels(series), calibration_panel(*series[-1])], pens, ON_CURVES)
+
+
+def cannot_say(result: Predictions) -> dict[str, str]:
+    """Return the words that replace the scores of a verdict which the model never gives.
+
+    Such a model has not earned its error rate of 0.
+    """
+    return {name: f"cannot say {it}" for it in never_given(result) for name in SCORES_OF[it]}
 
 
 def _scores_of(scores: Sequence[Score], results: list[Predictions]) -> list[Score]:
@@ -134,8 +167,7 @@ def _verdicts(
                 wrong = count and verdict == outcome_name(not poor).lower()
                 row = f"{outcome_name(poor)} outcome, verdict {verdict}"
                 counts[row, horizon_name(result.horizon)] = Flagged(count) if wrong else count
-    # A model that cannot give a verdict has not earned its error rate of 0.
-    cannot = {name: f"cannot say {it}" for it in never_given(results[-1]) for name in SCORES_OF[it]}
+    cannot = cannot_say(results[-1])
     over_time = {(name, at): cannot.get(name, cell) for (name, at), cell in by_horizon.items()}
     hospitals = {
         (place, name): cannot.get(name, cell) for (place, name), cell in by_hospital.items()

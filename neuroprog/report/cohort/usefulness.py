@@ -1,31 +1,23 @@
 """The cohort page's sections on predictive values, net benefit, subgroups and importance."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from neuroprog.backbones.base import MAIN_REASONS
-from neuroprog.evaluation.intervals import bootstrap_weights, percentile_interval, share_interval
 from neuroprog.evaluation.predictions import Predictions, importance
-from neuroprog.evaluation.scores import AUROC, FALSE_POSITIVE_RATE, SENSITIVITY, weighted_scores
-from neuroprog.evaluation.summary import Score, horizon_name
+from neuroprog.evaluation.scores import AUROC
+from neuroprog.evaluation.subgroups import FEW, ON_SUBGROUPS, subgroup_scores
+from neuroprog.evaluation.summary import horizon_name, share_score
 from neuroprog.evaluation.usefulness import (
-    FALSE_GOOD,
-    FALSE_POOR,
-    POOR_FOUND,
     net_benefit,
     rightness,
-    subgroups,
-    verdict_shares,
 )
 from neuroprog.report.cohort.exhibits import Cell, Figures, Grid, Section
 from neuroprog.report.cohort.figures import EVERYONE, at_horizon, benefit_panel
 from neuroprog.report.cohort.scores import Recipes, pens_of
-from neuroprog.runtime.arrays import Mask
 
-FEW = 10  # with fewer patients of either outcome, the page says that they are too few
 LISTED_THRESHOLDS = np.array([0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99])
 LISTED_INPUTS = 15
 CALL_ALL = "Call everyone Poor"
@@ -34,10 +26,6 @@ ON_BENEFIT = (
     "Net benefit is the share of all patients who are rightly called Poor, less the share wrongly "
     "so called times the odds of the threshold. A threshold of 0.95 thus weighs one false Poor as "
     "19 true ones. Calling nobody Poor has 0. A recipe is of use where it lies above both rules."
-)
-ON_SUBGROUPS = (
-    f"Errors of the verdict count at any look. A subgroup with under {FEW} patients of either "
-    "outcome has too few for scores."
 )
 ON_IMPORTANCE = (
     "The mean absolute part in the log odds at the last horizon, before calibration. Only each "
@@ -80,15 +68,9 @@ def _by_recipe(tables: list[Grid]) -> list[Grid]:
     ]
 
 
-def _share(hits: Mask) -> Score:
-    """Return the share of true values as a table's cell, with its exact 95 % interval."""
-    share = float(hits.mean()) if len(hits) else math.nan
-    return Score("", None, None, None, "", share, *share_interval(hits))
-
-
 def _predictive_values(name: str, results: list[Predictions]) -> Grid:
     cells = {
-        (answer, horizon_name(result.horizon)): _share(right)
+        (answer, horizon_name(result.horizon)): share_score(right)
         for result in results
         for answer, right in rightness(result).items()
     }
@@ -113,35 +95,12 @@ def _benefit(recipes: Recipes) -> list[Figures | Grid]:
 
 
 def _subgroups(name: str, results: list[Predictions]) -> Grid:
-    """Return the table of one recipe's AUROC and error rates by age, sex and first rhythm.
-
-    The rates are those of the verdict at any horizon. Without verdicts, they are those of the label
-    at the last horizon.
-    """
-    last, cells = results[-1], dict[tuple[str, str], Cell]()
-    clinical = (
-        {patient.id: patient.clinical for patient in last.study.patients} if last.study else {}
-    )
-    for group, members in subgroups([clinical[patient] for patient in last.patients]).items():
-        looks = [each.select(np.isin(each.patients, last.patients[members])) for each in results]
-        final = looks[-1]
-        good, poor = int((~final.poor).sum()), int(final.poor.sum())
-        cells[group, "Good"], cells[group, "Poor"] = good, poor
-        if min(good, poor) < FEW:
-            cells[group, AUROC + at_horizon(last)] = "too few patients"
-            continue
-        areas = weighted_scores(final, bootstrap_weights(len(final)))[AUROC]
-        area = Score("", None, None, None, "", float(areas[0]), *percentile_interval(areas[1:]))
-        cells[group, AUROC + at_horizon(last)] = area
-        if final.verdict is None:
-            hits = {
-                FALSE_POSITIVE_RATE: final.label[~final.poor],
-                SENSITIVITY: final.label[final.poor],
-            }
-        else:
-            shares = verdict_shares(looks)
-            hits = {score: shares[score] for score in (FALSE_POOR, FALSE_GOOD, POOR_FOUND)}
-        cells |= {(group, score): _share(mask) for score, mask in hits.items()}
+    scores, area = subgroup_scores(results), AUROC + at_horizon(results[-1])
+    cells: dict[tuple[str, str], Cell] = {}
+    for (group, column), score in scores.items():
+        cells[group, column] = int(score.value) if column in {"Good", "Poor"} else score
+        if column == "Poor":
+            cells[group, area] = "too few patients"  # unless its score follows
     return Grid.of(name, "Subgroup", cells)
 
 
