@@ -31,7 +31,7 @@ def _noise_cohort(data: Path, seed: int) -> Path:
     rng = np.random.default_rng(seed)
     for number in range(PATIENTS):
         lines = [f"Patient: {number:04}", "Hospital: A", f"CPC: {1 + 4 * (number % 2)}"]
-        lines += [f"{name}: {rng.normal():.3f}" for name in MARKERS]
+        lines += [f"{name} 0h: {rng.normal():.3f}" for name in MARKERS]
         (folder := data / f"{number:04}").mkdir(parents=True)
         (folder / f"{number:04}.txt").write_text("\n".join(lines))
     return data

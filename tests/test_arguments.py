@@ -111,6 +111,8 @@ def what_examples_name(small_cohort, small_model, tmp_path, monkeypatch):
     book.save("study.xlsx")
     raw = mne.io.read_raw(write_exported(tmp_path / "ward.vhdr", against()), verbose="error")
     patient = read_patient("data", "0284")
+    reading = f"EEG reading {patient.eeg.hours[0].index}h: benign\n"
+    patient.path.with_name("0284_observations.txt").write_text(reading)
     return {
         **{name: getattr(neuroprog, name) for name in neuroprog.__all__},
         **{each.__name__: each for each in (SimpleImputer, HistGradientBoostingClassifier)},

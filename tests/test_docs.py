@@ -61,5 +61,5 @@ def test_links_lead_somewhere(path):
                 r"^#+ (.*)", (path.parent / (target or path.name)).read_text("utf-8"), re.MULTILINE
             )
             assert anchor in [
-                re.sub("[`']", "", heading).lower().replace(" ", "-") for heading in headings
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]

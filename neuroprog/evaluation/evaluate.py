@@ -64,7 +64,7 @@ def evaluate(
     Examples
     --------
     >>> [score for score in evaluate("test", "outputs").scores if score.hospital is None]
-    >>> evaluate("ward", "outputs", "model", against=["NSE", "guideline"], by=["Sedation 72h"])
+    >>> evaluate("test", "outputs", against=["Age", "guideline"], by=["Hospital"])
     """
     others = list(dict.fromkeys([against] if isinstance(against, str | os.PathLike) else against))
     study, root = replace(_study(labels), by=[by] if isinstance(by, str) else by), Path(outputs)

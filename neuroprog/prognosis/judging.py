@@ -132,7 +132,7 @@ def judge(
 ) -> Judgement:
     """Return a patient's prognosis at each horizon. Without `evidence`, their EEG is encoded first.
 
-    A member that fails is left out, with a warning, and there is then no verdict.
+    A member that fails is left out, with a warning, and there is no verdict up to then.
     """
     rule, last = model.verdict_rule, max(horizons, default=0)
     if not verdict:
@@ -141,13 +141,16 @@ def judge(
     evidence = evidence_for(model, patient, last) if evidence is None else evidence
 
     # 1. The estimates of the fallback and of each member.
-    fallback, by_member, failures = model.fallback.predict(patient.clinical, needed), [], []
+    fallback, by_member = model.fallback.predict(patient.clinical, needed), []
+    failures: dict[str, int] = {}  # with the last horizon that each affects
     for member, own in zip(model.members, evidence, strict=True):
         estimates, failure = member.predict(own.course, needed)
         by_member.append(estimates)
-        failures += failure
+        # It may fail only early, for want of a predictor that is not yet measured.
+        unanswered = [at for at, each in zip(needed, estimates, strict=True) if not each]
+        failures |= dict.fromkeys(failure, max(unanswered, default=last))
     is_untried = model.knows_only_simulation and not patient.is_simulated
-    always = [*failures, SIMULATED_ONLY] if is_untried else failures
+    always = [SIMULATED_ONLY] if is_untried else []
 
     latest, prognoses, looks = LatestEeg(patient), {}, {}
     for place, horizon in enumerate(needed):
@@ -159,7 +162,8 @@ def judge(
         # 3. The doubts and the verdict. The latest EEG is measured only where there would be one.
         lost = lost_records_before(horizon, patient, evidence)
         found = doubts_at(horizon, patient, model.members, evidence, rule.voltages)
-        doubts = [*lost.doubts, *always, *found.about_any]
+        failed = [text for text, until in failures.items() if horizon <= until]
+        doubts = [*lost.doubts, *failed, *always, *found.about_any]
         if prognosis.probability > EVEN_ODDS:
             doubts += found.about_poor
         looks[horizon] = Look(prognosis.probability, prognosis.basis, doubts)
@@ -168,7 +172,7 @@ def judge(
             looks[horizon] = looks[horizon]._replace(doubts=doubts)
         decision = rule.decide_over_time(looks, horizon)
         missing = missing_predictors(model.recipe.predictors, patient.clinical, horizon)
-        warnings = tuple(dict.fromkeys([*doubts, *prognosis.warnings, *missing]))
+        warnings = tuple(dict.fromkeys([*doubts, *failures, *prognosis.warnings, *missing]))
         prognoses[horizon] = replace(
             prognosis,
             warnings=(*warnings, *lost.warnings),

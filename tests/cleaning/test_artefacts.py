@@ -12,6 +12,7 @@ from wfdb import processing
 
 import neuroprog
 from neuroprog.cleaning.heartbeats import recorded_heartbeats
+from neuroprog.data.clinical import Clinical
 from neuroprog.data.eeg import find_eeg
 from neuroprog.data.electrodes import ELECTRODES
 from neuroprog.data.writer import write_record
@@ -129,7 +130,7 @@ def test_every_network_has_the_setting(tmp_path, name):
 
     def inputs(changes):
         backbone = load_recipe(f"{name}:quick", changes).build()
-        course = neuroprog.Course("p", None, (Encoded(hour, backbone.encode(hour)),))
+        course = neuroprog.Course("p", Clinical(), (Encoded(hour, backbone.encode(hour)),))
         return backbone.draws(course)[0](np.random.default_rng(0))
 
     assert np.array_equal(inputs({}), inputs({"encoding.remove_artefacts": False}))

@@ -20,7 +20,7 @@ def marked_cohort(data, seed, telling=0, patients=60):
     for number in range(patients):
         values = rng.normal(size=len(MARKERS))
         values[1] += telling * (number % 2)
-        lines = (f"{name}: {value:.3f}\n" for name, value in zip(MARKERS, values, strict=True))
+        lines = (f"{name} 0h: {value:.3f}\n" for name, value in zip(MARKERS, values, strict=True))
         write_patient(data, f"{number:04}", number % 2 == 1, clinical=CLINICAL + "".join(lines))
     return data
 
@@ -68,7 +68,7 @@ def test_a_folds_own_outcomes_have_no_say_in_its_choice(tmp_path, monkeypatch):
     run(data, tmp_path / "before", MARKERS[:4])
     for path in plan["first"]:  # M3 becomes a perfect marker, in the first fold alone
         text = path.read_text()
-        path.write_text(text.replace("M3:", f"M3: {9 if 'Poor' in text else -9}\nOld:"))
+        path.write_text(text.replace("M3 0h:", f"M3 0h: {9 if 'Poor' in text else -9}\nOld:"))
     run(data, tmp_path / "after", MARKERS[:4])
     before, after = (pd.read_csv(tmp_path / it / "chosen.csv") for it in ("before", "after"))
     assert after.iloc[0].tolist() == before.iloc[0].tolist()

@@ -18,7 +18,7 @@ from neuroprog.prognosis import latest_eeg
 from neuroprog.simulate.waveforms import Pattern, simulate_eeg
 from tests.cohorts import CLINICAL, planted_cohort, write_patient
 
-RATE, POOR, GOOD = 128, {"Told": 9}, {"Told": -9}
+RATE, POOR, GOOD = 128, {"Told 0h": 9}, {"Told 0h": -9}
 NORMAL, BURSTS, PERIODIC = Pattern.CONTINUOUS, Pattern.BURST_SUPPRESSION, Pattern.PERIODIC
 
 
@@ -39,7 +39,7 @@ class Told(neuroprog.Backbone):
 def told_cohort(data, seed, line=""):
     for path in planted_cohort(data, 40, hours=[20], seed=seed, seconds=30).glob("*/*.txt"):
         odds = (1 if "Poor" in path.read_text() else -1) * (1 + int(path.stem) / 40)
-        path.write_text(f"{path.read_text()}Told: {odds}\n{line}")
+        path.write_text(f"{path.read_text()}Told 0h: {odds}\n{line}")
     return data
 
 
@@ -68,7 +68,7 @@ def raw(signals):
 
 
 def patient(data, told, by_hour):
-    folder = write_patient(data, "p", clinical=f"{CLINICAL}Told: {told['Told']}\n")
+    folder = write_patient(data, "p", clinical=f"{CLINICAL}Told 0h: {told['Told 0h']}\n")
     for segment, (hour, signals) in enumerate(by_hour.items(), 1):
         write_record(folder, segment, [signals].copy, ELECTRODES, RATE, round(hour * 3600))
     return data, "p"
@@ -234,3 +234,10 @@ def test_without_a_verdict_all_else_is_the_same(model, tmp_path):
     assert (
         replace(bare, verdict="poor", verdict_reason=full.verdict_reason, verdict_since=48) == full
     )
+
+
+def test_a_backbone_that_needs_a_value_without_a_time_keeps_its_verdict_at_72_h(model):
+    recordings = {30: raw(eeg(BURSTS))}
+    assert model.predict_raw(recordings, {"Told": 9}).verdict == "poor"
+    early = model.predict_raw(recordings, {"Told": 9}, hours=48)
+    assert (early.verdict, "not finite" in early.verdict_reason) == ("uncertain", True)

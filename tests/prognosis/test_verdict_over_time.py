@@ -129,7 +129,7 @@ class Scripted(neuroprog.Backbone):
 
 
 def write_scripted(data, name, poor, by_hour, bursts=()):
-    lines = "".join(f"H{hour}: {value}\n" for hour, value in by_hour.items())
+    lines = "".join(f"H{hour} 0h: {value}\n" for hour, value in by_hour.items())
     folder = write_patient(data, name, poor, clinical=CLINICAL + lines)
     for hour in by_hour:
         write_eeg(
