@@ -9,6 +9,7 @@ from functools import partial
 from operator import attrgetter
 from typing import Any
 
+from neuroprog.data.bedside_words import parse_number_or_words
 from neuroprog.data.fields import (
     TRUTH,
     Fields,
@@ -23,7 +24,6 @@ from neuroprog.data.observations import (
     Observation,
     format_observations,
     observations_in,
-    parse_number_or_words,
     plain_name,
     settled,
     split_time,

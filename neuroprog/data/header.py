@@ -72,6 +72,7 @@ class Header:
     mains: float | None  # Hz
     source: str | None  # a fingerprint of the imported recording's samples
     copy: str | None  # tells apart imported recordings that have the same samples
+    bad: str | None  # a fingerprint of the spans that the import left out as annotated
     caution: str | None  # why no verdict may rest on the record
     flaws: tuple[str, ...]  # what is wrong, but does not keep the samples from being read
 
@@ -129,6 +130,7 @@ def parse_header(text: str) -> Header:
         mains=comments.get("Utility frequency", _parse_mains),
         source=comments.get("Source", str),
         copy=comments.get("Copy", str),
+        bad=comments.get("Bad", str),
         caution=caution,
         flaws=(*unnamed, *filter(None, [caution]), *comments.flaws),
     )

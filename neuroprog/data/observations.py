@@ -4,20 +4,17 @@ They are stored as lines such as `NSE 48h: 70`, with the hours from ROSC at the 
 """
 
 import re
-from collections.abc import Callable, Iterable, Mapping
-from functools import lru_cache, partial
+from collections.abc import Callable, Iterable
+from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
+from neuroprog.data import bedside_words as forms
 from neuroprog.data import limits
 from neuroprog.data.fields import (
-    PREDICTOR_WORDS,
     Fields,
     is_missing,
     name_key,
-    parse_choice,
-    parse_number,
-    parse_predictor,
 )
 from neuroprog.runtime.messages import quoted
 
@@ -26,34 +23,17 @@ READING, REACTIVITY, NSE, MYOCLONUS = "EEG reading", "EEG reactivity", "NSE", "S
 INJURY, NORMAL_MRI, WITHDRAWAL = "Diffuse anoxic injury", "Normal MRI", "Withdrawal"
 SEDATION, TEMPERATURE = "Sedation", "Temperature"
 
-OBEYS = 6  # the motor score of a patient who obeys commands
-CLASS_NAMES = ("benign", "malignant", "highly malignant")  # by Westhall's class
 NO_YES, ABSENT_PRESENT = ("no", "yes"), ("absent", "present")
+SAME_EXAMINATION_H = 0.5  # within which the two sides are charted
 HOUR_DECIMALS = 4  # finer than a second
 
-_SEDATIVE = re.compile(
-    r"propofol|diprivan|midazolam|dormicum|lorazepam|diazepam|dexmedetomidin|precedex|ketamin"
-    r"|thiopent|pentobarb|[ios]fluran|fentan[iy]l|morphin",
-    re.IGNORECASE,
-)
 _TIMED = re.compile(
     r"(?P<name>n20|.*?[^\W\d_].*?)[\s_,@-]*(?:(?<=[\s_])at[\s_]*)?[(\[]?"
-    r"(?:(?<=[\s_(\[])\d+\s*(?:-|to)\s*)?"  # of a range, the end counts
     r"(?:(?P<hours>\d+(?:[.,]\d+)?)[\s_-]*h(?:rs?|ours?)?|(?<![\d.,])(?P<days>\d)[\s_]*d(?:ays?)?)[)\]]?"
     r"(?P<note>\s*[(\[][^()]*[)\]])?",
     re.IGNORECASE,
 )
 _UNIT_NOTE = re.compile(r"\s*[(\[]([^()]*[/%°][^()]*|1-6|c|mg|mm|mmhg)[)\]]$", re.IGNORECASE)
-_NSE_UNIT = r"\s*(?:[µμu]g|mcg)/l|\s*ng/ml"
-_CELSIUS = r"\s*[°º]\s*c?|\s*(?:deg(?:rees)?\s*)?c(?:elsius)?"
-_BOTH_SIDES = re.compile(r"\b(?:bilateral(?:ly)?|bilat|(?:on )?both(?: sides)?)\b|[(),.]")
-_ONE_SIDE = re.compile(r"(?:unilateral(?:ly)? (?:absent|present)|(?:absent|present) unilaterally)")
-
-_PRESENCE = PREDICTOR_WORDS | dict.fromkeys(("+", "preserved", "intact", "normal"), True)
-_PRESENCE |= dict.fromkeys(("reactive", "brisk", "sluggish"), True)
-_PRESENCE |= dict.fromkeys(("unreactive", "nonreactive", "non reactive", "fixed"), False)
-_RUNNING = PREDICTOR_WORDS | dict.fromkeys(("on", "start", "started"), True)
-_RUNNING |= dict.fromkeys(("off", "stop", "stopped"), False)
 
 
 class Observation(NamedTuple):
@@ -84,53 +64,6 @@ def clock(hours: float) -> str:
     return f"{int(hours * 10 + 1e-6) / 10:g} h"
 
 
-def _in_words(choices: Mapping[str, float], expected: str, text: str) -> float:
-    plain = re.sub(r"(?<=[a-z])[\s_-]+", " ", text.lower())
-    try:
-        return float(parse_choice(plain, choices, expected))
-    except ValueError:
-        raise ValueError(f"{quoted(text)} is not {expected}") from None
-
-
-def _parse_presence(text: str) -> float:
-    """Return 1 for present. A sign counts against a patient only if it is absent on both sides."""
-    if _ONE_SIDE.fullmatch(text.lower()):
-        return 1
-    plain = _BOTH_SIDES.sub("", text.lower()).strip() if text[:1].isalpha() else text
-    return _in_words(_PRESENCE, "present or absent", plain or text)
-
-
-def _parse_motor(text: str) -> float:
-    scores = {f"{prefix}{score}": score for score in range(1, 7) for prefix in ("", "m", "m ")}
-    return _in_words(scores | {"obeys": OBEYS, "obeys commands": OBEYS}, "from 1 to 6", text)
-
-
-def _parse_amount(unit: str, low: float, high: float, text: str) -> float:
-    return parse_number(re.sub(rf"(?i)(?<=\d)(?:{unit})$", "", text), low, high)
-
-
-def _parse_dose(text: str) -> float:
-    """Return a sedative's dose in whatever unit it has, or 1 for yes and 0 for no."""
-    if text.lower() in _RUNNING:
-        return float(_RUNNING[text.lower()])
-    return _parse_amount(r"\s*(?:[mµμu]?g|mcg|ml|%|mac)(?:/[\w/]+)?", 0, 1e6, text)
-
-
-def _parse_words(text: str) -> str:
-    if len(text) > limits.MAX_OBSERVED_CHARACTERS:
-        raise ValueError(f"{quoted(text)} is over {limits.MAX_OBSERVED_CHARACTERS} characters")
-    return text
-
-
-def parse_number_or_words(text: str) -> float | str:
-    try:
-        return parse_predictor(text)
-    except ValueError:
-        if re.fullmatch(r"[\d.,+-]+", text):  # a number that may be read in two ways
-            raise
-        return _parse_words(text)
-
-
 class Kind(NamedTuple):
     """How the value of a name that we understand is read and shown."""
 
@@ -140,34 +73,43 @@ class Kind(NamedTuple):
     unit: str = ""
 
 
-_PRESENT = Kind(_parse_presence, -1, ABSENT_PRESENT)
-_FOUND = Kind(partial(_in_words, PREDICTOR_WORDS, "yes or no"), 1, NO_YES)
-_CLASSES = {name: place for place, name in enumerate(CLASS_NAMES)}
+_PRESENT = Kind(forms.parse_presence, -1, ABSENT_PRESENT)
+_FOUND = Kind(forms.parse_yes, 1, NO_YES)
 
 KINDS = {
-    MOTOR: Kind(_parse_motor, -1),
+    MOTOR: Kind(forms.parse_motor, -1),
     PUPILS: _PRESENT,
     CORNEAL: _PRESENT,
     N20: _PRESENT,
-    READING: Kind(
-        partial(_in_words, _CLASSES, "benign, malignant or highly malignant"), 1, CLASS_NAMES
-    ),
+    READING: Kind(forms.parse_class, 1, forms.CLASS_NAMES),
     REACTIVITY: _PRESENT,
-    NSE: Kind(partial(_parse_amount, _NSE_UNIT, 0.001, 10_000), unit="µg/L"),
+    NSE: Kind(forms.parse_nse, unit="µg/L"),
     MYOCLONUS: _FOUND,
     INJURY: _FOUND,
-    NORMAL_MRI: _FOUND._replace(worse=-1),
-    SEDATION: Kind(partial(_in_words, _RUNNING, "yes or no"), 1, NO_YES),
-    TEMPERATURE: Kind(partial(_parse_amount, _CELSIUS, 15, 45), unit="°C"),
-    WITHDRAWAL: Kind(_parse_words),
+    NORMAL_MRI: Kind(forms.parse_normal, -1, NO_YES),
+    SEDATION: Kind(forms.parse_sedation, 1, NO_YES),
+    TEMPERATURE: Kind(forms.parse_temperature, unit="°C"),
+    WITHDRAWAL: Kind(forms.parse_words),
 }
+TWO_SIDED = (PUPILS, CORNEAL, N20)
 _SPELLED = {name_key(name): name for name in KINDS}
-_UNITS = {NSE: _NSE_UNIT, TEMPERATURE: _CELSIUS}
+# To miss one of these would hide a confounder or a sign of recovery.
+_SYNONYMS = {
+    MOTOR: r"gcs(?:m|motor(?:score|response)?)",
+    SEDATION: r"sedated|sedierung",
+    TEMPERATURE: r"(?:core|body)?temp(?:erature?)?(?:core|bladder|rectal|o?esophageal)?",
+}
+_UNITS = {NSE: forms.NSE_UNIT, TEMPERATURE: forms.DEGREES}
 
 
 @lru_cache(maxsize=1024)
 def is_sedative(name: str) -> bool:
-    return bool(_SEDATIVE.search(name))
+    return bool(forms.SEDATIVE.search(name))
+
+
+def is_state(name: str) -> bool:
+    """Whether a value lasts until its next entry, so that it has one at any hour."""
+    return name in {SEDATION, TEMPERATURE} or is_sedative(name)
 
 
 @lru_cache(maxsize=1024)
@@ -177,7 +119,9 @@ def plain_name(name: str) -> str:
     A unit other than ours stays, and so makes it another name.
     """
     bare = _UNIT_NOTE.sub("", name).strip(" _-,") or name
-    spelled, note = _SPELLED.get(name_key(bare), bare), _UNIT_NOTE.search(name)
+    key, note = name_key(forms.without_accents(bare)), _UNIT_NOTE.search(name)
+    synonyms = (known for known, pattern in _SYNONYMS.items() if re.fullmatch(pattern, key))
+    spelled = _SPELLED.get(key) or next(synonyms, bare)
     if note and not re.fullmatch(_UNITS.get(spelled, ".*"), note[1].strip(), re.IGNORECASE):
         return name
     return spelled
@@ -207,7 +151,7 @@ def value_parser(name: str) -> Callable[[str], float | str]:
     """Return the function that reads a value for this plain name, or raises ValueError."""
     if name in KINDS:
         return KINDS[name].parse
-    return _parse_dose if is_sedative(name) else parse_number_or_words
+    return forms.parse_dose if is_sedative(name) else forms.parse_number_or_words
 
 
 def observations_in(fields: Fields) -> list[Observation]:

@@ -19,7 +19,7 @@ from neuroprog.evaluation.scores import (
     log_odds_of,
 )
 from neuroprog.evaluation.summary import Cells, Score, horizon_name, paired_scores
-from neuroprog.evaluation.usefulness import FALSE_POOR, POOR_FOUND, VERDICT_SCORES
+from neuroprog.evaluation.usefulness import FALSE_POOR, POOR_FOUND, VERDICT_SCORES, cannot_say
 from neuroprog.runtime.arrays import Floats, Mask
 from neuroprog.runtime.messages import warn
 from neuroprog.training.linear import fit_logistic
@@ -52,7 +52,7 @@ def against(results: Sequence[Predictions], other: Comparator) -> list[Score]:
         if len(ours):
             scores += _compared(ours, theirs, other)
     if not scores:
-        warn(f"against: no patient has {other.name} by any of the horizons")
+        warn(f"against: no patient has {other.name} by any of the horizons. {other.direction}")
     return scores
 
 
@@ -89,11 +89,13 @@ def _compared(ours: Predictions, theirs: Predictions, other: Comparator) -> Iter
 
     yield score(PATIENTS, len(ours), *NO_INTERVAL)
     yield score(POOR_PATIENTS, int(ours.poor.sum()), *NO_INTERVAL)
-    names = (*_OF_RANKS, *(() if theirs.verdict is None else _OF_CALLS))
+    names = [*_OF_RANKS, *(() if theirs.verdict is None else _OF_CALLS)]
+    if other.is_model:
+        names = [*NAMES, *VERDICT_SCORES]
+    # A model that cannot give a verdict has not earned its error rate of 0.
+    names = [it for it in names if it not in cannot_say(ours) | cannot_say(theirs)]
     weights = bootstrap_weights(len(ours))
-    own, their, differences = paired_scores(
-        ours, theirs, weights, (*NAMES, *VERDICT_SCORES) if other.is_model else names
-    )
+    own, their, differences = paired_scores(ours, theirs, weights, names)
     yield from (*their, *differences)
     yield from (score(each.name + OF_THE_MODEL, each.value, each.low, each.high) for each in own)
     if min(ours.poor.sum(), (~ours.poor).sum()) >= FOLDS:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neuroprog.data.bedside_words import CLASS_NAMES
 from neuroprog.data.cohort import Patient
 from neuroprog.data.hours import HOUR_S, Hour
-from neuroprog.data.observations import CLASS_NAMES, READING, Observation
+from neuroprog.data.observations import READING, Observation
 from neuroprog.encoding.features import measure_hours
 from neuroprog.evaluation.intervals import bootstrap_weights, percentile_interval, share_interval
 from neuroprog.evaluation.summary import Score, bare_score

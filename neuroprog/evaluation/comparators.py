@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from neuroprog.data.bedside_words import NSE_ABOVE
 from neuroprog.data.cohort import Patient
 from neuroprog.data.eeg import find_eeg
 from neuroprog.data.hours import HORIZONS, LAST_HORIZON
@@ -17,7 +18,7 @@ from neuroprog.evaluation.outputs import read_outputs
 from neuroprog.evaluation.predictions import Comparator, Predictions, Study
 from neuroprog.evaluation.values import Column
 from neuroprog.guideline.readings import OurReadings
-from neuroprog.guideline.rule import NSE_ABOVE, assess
+from neuroprog.guideline.rule import assess
 from neuroprog.qeeg.westhall import HIGHLY_MALIGNANT
 from neuroprog.runtime.arrays import Floats, Mask
 from neuroprog.runtime.errors import NeuroprogError

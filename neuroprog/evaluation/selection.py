@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neuroprog.data.bedside_words import without_accents
 from neuroprog.data.cohort import Patient
 from neuroprog.data.fields import TRUTH
 from neuroprog.data.observations import WITHDRAWAL
@@ -15,8 +16,13 @@ from neuroprog.runtime.messages import listed, quoted, warn
 
 Exclusions = dict[str, set[str]]  # the patients' ids, by the reason in words
 
-_NEUROLOGICAL = re.compile(r"neuro|brain|cerebr|anoxi|hypoxic|encephalop|coma|hirn|wlst.?n\b")
-_NEGATED = re.compile(rf"\b(?:non|not|no|nicht)[\W_]*(?:for\s+)?(?:{_NEUROLOGICAL.pattern})")
+_NEUROLOGICAL = re.compile(
+    r"neuro|brain|cerebr|anoxi|hypoxic.isch|encephal|hirn|\b(?:coma|koma|hie\b|eeg|ssep|wlst.?n\b)"
+)
+_NEGATED = re.compile(
+    rf"\b(?:non|not|no|nicht)[\W_]*(?:for\s+)?(?:{_NEUROLOGICAL.pattern})|neuro\w* intact"
+)
+_NO_WITHDRAWAL = re.compile(r"not? withdraw\w*")
 
 
 class Withdrawals(NamedTuple):
@@ -26,6 +32,8 @@ class Withdrawals(NamedTuple):
 
 def exclusions(patients: Sequence[Patient], without: Mapping[str, object]) -> Exclusions:
     """Return who has each of the values in `without`. An unknown name is an error."""
+    if not isinstance(without, Mapping):
+        raise NeuroprogError('without must map names to values, as in {"Cause": "trauma"}')
     found: Exclusions = {}
     for name, given in without.items():
         column = Column.required(name, patients, "without")
@@ -46,7 +54,7 @@ def withdrawals(patients: Sequence[Patient]) -> Withdrawals:
     reasons = {
         each.id: text
         for each, text in zip(patients, texts, strict=True)
-        if text and TRUTH.get(text.lower(), True)
+        if text and TRUTH.get(text.lower(), not _NO_WITHDRAWAL.fullmatch(text.lower()))
     }
     kinds = {text: _is_neurological(text) for text in reasons.values()}
     counts = zip(*np.unique(list(reasons.values()), return_counts=True), strict=True)
@@ -57,4 +65,6 @@ def withdrawals(patients: Sequence[Patient]) -> Withdrawals:
 
 
 def _is_neurological(reason: str) -> bool:
-    return bool(_NEUROLOGICAL.search(_NEGATED.sub("", reason.lower().replace("_", " "))))
+    return bool(
+        _NEUROLOGICAL.search(_NEGATED.sub("", without_accents(reason).lower().replace("_", " ")))
+    )

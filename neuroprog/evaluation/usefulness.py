@@ -19,6 +19,7 @@ FALSE_GOOD = "False good"
 POOR_FOUND = "Poor found"
 GOOD_FOUND = "Good found"
 VERDICT_SCORES = (DECIDED, FALSE_POOR, FALSE_GOOD, POOR_FOUND, GOOD_FOUND)
+SCORES_OF = {"poor": (FALSE_POOR, POOR_FOUND), "good": (FALSE_GOOD, GOOD_FOUND)}
 ANY_LOOK = " at any look"  # ends the name of a score over all horizons
 
 
@@ -39,9 +40,14 @@ def verdict_shares(looks: Sequence[Predictions]) -> dict[str, Mask]:
     }
 
 
-def never_given(result: Predictions) -> list[str]:
+def cannot_say(result: Predictions) -> dict[str, str]:
+    """Return the words that replace the scores of a verdict which the model never gives.
+
+    Such a model has not earned its error rate of 0.
+    """
     by_model = [set(bounds.never_given()) for bounds in result.bounds]
-    return list(set.intersection(*by_model)) if by_model else []
+    never = set.intersection(*by_model) if by_model else set()
+    return {name: f"cannot say {it}" for it in never for name in SCORES_OF[it]}
 
 
 def stated_limits(result: Predictions) -> str:

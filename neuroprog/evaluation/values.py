@@ -10,8 +10,7 @@ from neuroprog.data.observations import (
     KINDS,
     NO_YES,
     SEDATION,
-    TEMPERATURE,
-    is_sedative,
+    is_state,
     plain_name,
     split_time,
     without_time,
@@ -112,11 +111,6 @@ def own_names(patients: Sequence[Patient]) -> list[str]:
     """Return the names of the further values and observations that any patient has, sorted."""
     names = {name_key(name): name for each in patients for name in each.clinical.further_names}
     return [name for key, name in sorted(names.items()) if key != name_key(SIMULATED)]
-
-
-def is_state(name: str) -> bool:
-    """Whether a value lasts until its next entry, so that it has one at any hour."""
-    return name in {SEDATION, TEMPERATURE} or is_sedative(name)
 
 
 def _value(patient: Patient, name: str, horizon: float) -> Value:

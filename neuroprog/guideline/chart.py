@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 
 from neuroprog.data.clinical import Clinical
-from neuroprog.data.observations import Observation
+from neuroprog.data.observations import SAME_EXAMINATION_H, TWO_SIDED, Observation
 from neuroprog.guideline.confounders import Confounders
 from neuroprog.guideline.readings import OurReadings, Reading
 from neuroprog.qeeg.westhall import HIGHLY_MALIGNANT
@@ -26,7 +26,15 @@ class Chart:
         self._earliest_bad = math.inf  # of the findings that count and could be confounded
 
     def between(self, name: str, first: float = 0, last: float = math.inf) -> list[Observation]:
-        return [each for each in self._clinical.series(name) if first <= each.hours <= last]
+        """Return the entries in a span. An absent side next to a present one is left out."""
+        series = self._clinical.series(name)
+        present = [each.hours for each in series if each.value] if name in TWO_SIDED else []
+        return [
+            each
+            for each in series
+            if first <= each.hours <= last
+            and (each.value or all(abs(each.hours - at) > SAME_EXAMINATION_H for at in present))
+        ]
 
     def unconfounded(
         self, name: str, first: float, last: float, is_bad: IsBad

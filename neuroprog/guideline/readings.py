@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
+from neuroprog.data.bedside_words import CLASS_NAMES
 from neuroprog.data.hours import HOUR_S, Hour
-from neuroprog.data.observations import CLASS_NAMES
 from neuroprog.encoding.features import measure_hours
 from neuroprog.qeeg.hour import HourAnalysis
 from neuroprog.qeeg.patterns import FeatureSettings

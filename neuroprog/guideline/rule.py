@@ -10,9 +10,10 @@ from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 from neuroprog.data import observations as names
+from neuroprog.data.bedside_words import NSE_ABOVE, OBEYS
 from neuroprog.data.clinical import ADULT_YEARS
 from neuroprog.data.cohort import Patient
-from neuroprog.data.observations import OBEYS, Observation
+from neuroprog.data.observations import Observation
 from neuroprog.guideline.chart import Chart
 from neuroprog.guideline.readings import OurReadings, Reading
 from neuroprog.qeeg.westhall import BENIGN, HIGHLY_MALIGNANT
@@ -20,7 +21,6 @@ from neuroprog.qeeg.westhall import BENIGN, HIGHLY_MALIGNANT
 Result = Literal["poor likely", "indeterminate", "not applicable"]
 State = Literal["met", "not met", "not tested"]
 
-NSE_ABOVE = 60  # µg/L
 CRITERIA = {
     "reflexes": "Pupillary and corneal reflexes absent, from 72 h",
     "n20": "N20 absent on both sides, from 24 h",

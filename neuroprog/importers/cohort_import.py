@@ -16,7 +16,11 @@ from neuroprog.data.observations import format_observations
 from neuroprog.data.writer import staging_folder
 from neuroprog.importers.edf_import import require_mains
 from neuroprog.importers.observation_table import ObservationTable
-from neuroprog.importers.patient_update import patient_file_in, updated_patient_file
+from neuroprog.importers.patient_update import (
+    observations_beside,
+    patient_file_in,
+    updated_patient_file,
+)
 from neuroprog.importers.plan import plan_records
 from neuroprog.importers.recording import of_dead
 from neuroprog.importers.records import Change, apply_change, change_for_row
@@ -203,6 +207,9 @@ def _check(target: _Target, row: SheetRow) -> SheetRow:
             updated_patient_file(
                 path, row.values, overwrite=target.overwrite, columns=list(row.values)
             )
+            if not target.overwrite and (kept := observations_beside(path, row.values)):
+                cause = f"keeping {listed(kept)}, which the sheet lacks; --overwrite removes that"
+                report([Problem(path, cause)])
             if row.files and row.rosc:
                 plan_records(row.files, row.rosc, headers_only=True)
     except NeuroprogError as error:
@@ -218,6 +225,9 @@ def _import(target: _Target, row: SheetRow) -> Imported:
         pieces, problems = plan_records(row.files, row.rosc) if row.files and row.rosc else ([], [])
         folder = target.data / row.patient_id
         change = change_for_row(folder, pieces, target.mains, overwrite=target.overwrite)
+        if change.replaces and row.observations is None and exists(observations_file(folder)):
+            cause = "may rest on an earlier time of ROSC, as the EEG did; give --observations too"
+            raise FileError(observations_file(folder), cause)
         dead = {name for it in change.files for name in it.recording.dead_electrodes(it.montage)}
         if change.new:
             report([*problems, *(problem for it in change.files for problem in it.problems())])
@@ -276,6 +286,11 @@ def _write_observations(folder: Path, text: str) -> bool:
     lines = set(text.splitlines())
     if gone := [line for line in old.splitlines() if line not in lines]:
         report(
-            [Problem(path, f"removed {listed(map(quoted, gone))}, which the table no longer has")]
+            [
+                Problem(
+                    path,
+                    f"removed {listed(map(quoted, gone))}, which the table has changed",
+                )
+            ]
         )
     return True

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 
+from neuroprog.data.cohort import observations_file
 from neuroprog.importers.formats import recordings_in
 from neuroprog.importers.patient_update import (
     further_values,
@@ -18,7 +19,7 @@ from neuroprog.importers.records import apply_change, change_for_files
 from neuroprog.importers.times import parse_iso
 from neuroprog.runtime.arguments import public
 from neuroprog.runtime.errors import NeuroprogError
-from neuroprog.runtime.files import PathLike
+from neuroprog.runtime.files import PathLike, exists
 from neuroprog.runtime.messages import Problem, counted, listed, report, warn
 
 Moment = datetime | str
@@ -93,6 +94,8 @@ def import_edf(
         dead = file.recording.dead_electrodes(file.montage)
         problems += file.problems()
         problems += [Problem(file.recording.path, cause) for cause in of_dead(dead)]
+    if change.replaces and exists(observed := observations_file(patient_file.parent)):
+        problems.append(Problem(observed, "keeps its hours; if ROSC has moved, import it again"))
     report(problems)
     return apply_change(patient_file, text, change, mains)
 

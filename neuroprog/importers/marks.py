@@ -42,6 +42,24 @@ def copy_mark(file: PlacedFile) -> str:
     return fingerprint(starts)[:2].translate(_AS_LETTERS)
 
 
+def bad_mark(piece: Piece) -> str | None:
+    """Return letters that change with the spans annotated as bad in the piece, if it has any."""
+    recording, rate = piece.file.recording, piece.file.rate
+    start, end = (
+        recording.annotated_at(piece.stretch) + it / rate for it in (piece.first, piece.last)
+    )
+    spans = [
+        [
+            round(max(each.start, start) - start, 3),
+            round(min(each.end, end) - start, 3),
+            *map(int, each.columns),
+        ]
+        for each in recording.bad_spans
+        if each.start < end and start < each.end
+    ]
+    return fingerprint(sorted(spans)).translate(_AS_LETTERS) if spans else None
+
+
 def grown_since(
     headers: Mapping[Path, Header], pieces: Sequence[Piece], marks: Mapping[PlacedFile, str]
 ) -> dict[Path, str]:

@@ -13,8 +13,14 @@ from neuroprog.data.hours import HOUR_S
 from neuroprog.data.observations import (
     HOUR_DECIMALS,
     KINDS,
+    NSE,
+    SAME_EXAMINATION_H,
+    SEDATION,
+    TEMPERATURE,
+    TWO_SIDED,
     Observation,
     is_sedative,
+    plain_name,
     settled,
     split_time,
     value_parser,
@@ -38,8 +44,16 @@ from neuroprog.runtime.errors import FileError, NeuroprogError
 from neuroprog.runtime.messages import Problem, inform, listed, quoted, report, warn_of_loss
 
 PATIENT, NAME, VALUE, TIME, HOURS, DATE = "Patient", "Name", "Value", "Time", "Hours", "Date"
-_HEADINGS = {name_key(name): name for name in (PATIENT, NAME, VALUE, TIME, HOURS, DATE)}
-_HEADINGS |= {"patientid": PATIENT, "datetime": TIME, "timestamp": TIME}
+UNIT, SIDE = "Unit", "Side"
+BEFORE_ROSC_H = 12  # sedation that began this soon before ROSC counts from then
+
+_ONE_SIDE = {"l": "left", "left": "left", "links": "left", "r": "right", "right": "right"}
+_ONE_SIDE |= {"rechts": "right", "gauche": "left", "droite": "right"}
+_LIKE_OURS = re.compile(
+    r"(?i)pupil|cornea|motor|s[eé]dat|temp|n20|ssep|\bnse|myoclon|mri|anoxi|eeg"
+)
+_HEADINGS = {name_key(it): it for it in (PATIENT, NAME, VALUE, TIME, HOURS, DATE, UNIT, SIDE)}
+_HEADINGS |= {"patientid": PATIENT, "datetime": TIME, "timestamp": TIME, "units": UNIT}
 _HEADINGS |= dict.fromkeys(("hour", "hoursh", "hoursfromrosc", "hoursafterrosc"), HOURS)
 
 
@@ -85,22 +99,48 @@ class ObservationTable:
                 name = _checked_name(row[NAME])
                 if is_missing(row[VALUE]):
                     raise ValueError(f"{name} has no value ({quoted(row[VALUE])})")
-                places[number] = patient, _hours(row, roscs[patient], order)
+                places[number] = patient, _hours(row, name, roscs[patient], order)
             except (ValueError, NeuroprogError) as error:
                 _leave_out(self.path, number, str(error))
             else:
-                cells.setdefault(spellings.setdefault(name_key(name), name), {})[number] = row[
-                    VALUE
-                ]
-        found: dict[str, list[Observation]] = {}
+                name = spellings.setdefault(name_key(name), name)
+                cells.setdefault(name, {})[number] = _value_text(name, row)
+        found: dict[str, dict[int, Observation]] = {}
         for name, column in judged_columns(self.path, cells, value_parser).items():
             for number, text in column.items():
                 patient, hours = places[number]
                 value = value_parser(name)(text)
-                found.setdefault(patient, []).append(Observation(hours, name, value))
-        if others := [name for name in cells if name not in KINDS and not is_sedative(name)]:
-            inform(f"{self.path}: keeping {listed(others, 20)}, which the guideline's rule ignores")
-        return {patient: self._settled(patient, own) for patient, own in found.items()}
+                found.setdefault(patient, {})[number] = Observation(hours, name, value)
+        self._name_the_others([it for it in cells if it not in KINDS and not is_sedative(it)])
+        return {id_: self._settled(id_, self._on_both_sides(own)) for id_, own in found.items()}
+
+    def _name_the_others(self, names: list[str]) -> None:
+        if alike := list(filter(_LIKE_OURS.search, names)):
+            warn_of_loss(
+                f"{self.path}: keeping {listed(alike, 20)}, but the guideline's rule reads only "
+                f"{listed(KINDS, len(KINDS))} and sedatives"
+            )
+        if rest := [name for name in names if name not in alike]:
+            inform(f"{self.path}: also keeping {listed(rest, 20)}")
+
+    def _on_both_sides(self, by_row: dict[int, Observation]) -> list[Observation]:
+        """Leave out a sign that is absent on one `Side`, unless the other has an entry then too."""
+        sides = {
+            number: side
+            for number, each in by_row.items()
+            if each.name in TWO_SIDED
+            and (side := _ONE_SIDE.get(self.rows[number].get(SIDE, "").lower()))
+        }
+        kept = dict(by_row)
+        for number, side in sides.items():
+            hours, name, value = by_row[number]
+            others = (by_row[at] for at, other in sides.items() if other != side)
+            if not value and not any(
+                it.name == name and abs(it.hours - hours) <= SAME_EXAMINATION_H for it in others
+            ):
+                _leave_out(self.path, number, f"{name} is absent on the {side}, with no other side")
+                del kept[number]
+        return list(kept.values())
 
     def _settled(self, patient: str, observations: list[Observation]) -> list[Observation]:
         kept, clashes = settled(observations)
@@ -157,12 +197,21 @@ def _checked_name(text: str) -> str:
     return name
 
 
+def _value_text(name: str, row: dict[str, str]) -> str:
+    """Return a row's value. If its unit matters and is not ours, that is added for the parser."""
+    value, unit = row[VALUE], row.get(UNIT, "")
+    is_ours = (
+        is_missing(unit) or plain_name(f"{name} [{unit}]") == name or name not in {NSE, TEMPERATURE}
+    )
+    return value if is_ours or not value[-1].isdigit() else f"{value} {unit}"
+
+
 def _moment_text(row: dict[str, str]) -> str:
     time = row.get(TIME, "")
     return time if is_missing(row.get(DATE, "")) else with_date(row[DATE], time)
 
 
-def _hours(row: dict[str, str], rosc: datetime | None, order: Order | None) -> float:
+def _hours(row: dict[str, str], name: str, rosc: datetime | None, order: Order | None) -> float:
     """Return a row's hours from ROSC, from `Hours` if that is filled, and else from `Time`."""
     if not is_missing(text := row.get(HOURS, "")):
         if re.search(r"[:hm]", text.lower()):
@@ -182,6 +231,8 @@ def _hours(row: dict[str, str], rosc: datetime | None, order: Order | None) -> f
         raise ValueError(f"{quoted(text)} and the time of ROSC must both have a zone, or neither")
     else:
         hours = seconds_between(rosc, moment) / HOUR_S
+    if -BEFORE_ROSC_H <= hours < 0 and (name == SEDATION or is_sedative(name)):
+        return 0
     if not 0 <= hours <= limits.MAX_START_HOURS:
         raise ValueError(f"{quoted(text)} is not within {limits.MAX_START_HOURS:,} h after ROSC")
     return round(abs(hours), HOUR_DECIMALS)

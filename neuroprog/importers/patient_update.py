@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from neuroprog.data.clinical import (
@@ -12,7 +12,7 @@ from neuroprog.data.clinical import (
     parse_patient_file,
 )
 from neuroprog.data.cohort import own_text_file
-from neuroprog.data.fields import Fields, name_key
+from neuroprog.data.fields import Fields, is_missing, name_key
 from neuroprog.data.observations import split_time, with_time
 from neuroprog.data.text import read_text
 from neuroprog.runtime.errors import FileError, NeuroprogError
@@ -47,7 +47,8 @@ def updated_patient_file(
 
     The text is None if nothing would change. Other lines are kept, and nothing is written. A value
     that differs from one in the file raises a FileError, unless `overwrite` is set. Those of a
-    sheet's `columns` for which `values` has nothing are then removed too.
+    sheet's `columns` for which `values` has nothing are then removed too, and so is any
+    observation that the sheet lacks.
     """
     patient_id = path.parent.name
     given = parse_patient_file(checked_fields(patient_id, values, words=bool(columns)), patient_id)
@@ -67,6 +68,11 @@ def updated_patient_file(
         cause = f"{clash} is {quoted(known[clash])}, not {quoted(changes[clash])}"
         raise FileError(path, f"{cause}; give --overwrite to change it")
     gone = {name_key(name) for name in columns if overwrite} - spelled.keys()
+    stale = [name for name in known if columns and split_time(name) and name not in wanted]
+    if overwrite:
+        gone.update(map(name_key, stale))
+    elif blank := next((name for name in stale if name in columns), None):
+        raise FileError(path, f"has {blank}, which is now empty; give --overwrite to remove it")
     # An outcome and a CPC each imply the other, so neither stays when the other is withdrawn.
     if "Outcome" in changes or "outcome" in gone:
         gone |= {"cpc"} - spelled.keys()
@@ -87,6 +93,14 @@ def updated_patient_file(
         if not any(name_key(line_name(name)) in changed for name, _ in Fields(line).lines)
     ]
     return "\n".join([*kept, *(f"{name}: {it}" for name, it in changes.items()), ""]), removed
+
+
+def observations_beside(path: Path, columns: Iterable[str]) -> list[str]:
+    """Return the names of a patient file's observations for which a sheet has no column."""
+    lines = Fields(read_text(path)).lines if exists(path) else []
+    timed = (line_name(name) for name, text in lines if split_time(name) and not is_missing(text))
+    keys = set(map(name_key, columns))
+    return [name for name in timed if name_key(name) not in keys]
 
 
 def standard_name(name: str) -> str | None:

@@ -25,7 +25,7 @@ from neuroprog.data.record import open_record, read_header
 from neuroprog.data.silence import why_empty, wrong_scale
 from neuroprog.data.text import read_text
 from neuroprog.data.writer import record_name, staging_folder, write_record
-from neuroprog.importers.marks import MARK_SAMPLES, copy_mark, grown_since, marks_of
+from neuroprog.importers.marks import MARK_SAMPLES, bad_mark, copy_mark, grown_since, marks_of
 from neuroprog.importers.plan import Piece, PlacedFile
 from neuroprog.runtime.errors import FileError
 from neuroprog.runtime.files import names_if_folder, write_text
@@ -58,7 +58,12 @@ class Change(NamedTuple):
     new: dict[int, Piece]  # by the segment number that each gets
     removed: list[Path]  # the headers
     marked: dict[Path, str]  # the new `Source` of each header whose recording has grown
-    extended: Sequence[Path] = ()  # those of `removed` that come back longer
+    extended: Sequence[Path] = ()  # those of `removed` that come back, longer or annotated
+
+    @property
+    def replaces(self) -> bool:
+        """Whether records give way to other ones, as when ROSC is corrected."""
+        return bool(self.new) and any(path not in self.extended for path in self.removed)
 
     @property
     def files(self) -> list[PlacedFile]:
@@ -102,7 +107,11 @@ class _Folder:
         ]
 
     def holding(self, piece: Piece) -> list[Stored]:
-        return [it for it in self.beginning(piece) if it.header.samples == piece.last - piece.first]
+        """Return the records that hold all of the piece, with the spans that are now bad."""
+        whole = [
+            it for it in self.beginning(piece) if it.header.samples == piece.last - piece.first
+        ]
+        return [each for each in whole if each.header.bad == bad_mark(piece)]
 
     def additions(self, is_of_the_files: Callable[[Header], bool]) -> Change:
         """Return the change that adds the missing pieces, and extends those that have grown.
@@ -173,7 +182,8 @@ def change_for_row(
         if (header, mains, piece.caution) in found:
             removed.remove(header)
             del new[segment]
-    return Change(new, sorted(removed), folder.marked)
+    same = [each.path for piece in new.values() for each in folder.beginning(piece)]
+    return Change(new, sorted(removed), folder.marked, same)
 
 
 def apply_change(
@@ -267,6 +277,8 @@ def _write(folder: Path, pieces: dict[int, Piece], mains: int | None) -> list[Pa
             file, start = piece.file, piece.start
             write = partial(write_record, folder, segment, start=start, mains=mains, unit="uV")
             comments = [f"Source: {marks[file]}", f"Copy: {copy_mark(file)}"]
+            if bad := bad_mark(piece):
+                comments.append(f"Bad: {bad}")
             if piece.caution:
                 comments.append(f"{CAUTION}: {piece.caution}")
             path = write(piece.eeg, file.montage.electrodes, file.rate, comments=comments)

@@ -8,9 +8,9 @@ from datetime import datetime
 from pathlib import Path
 
 from neuroprog.data import limits
+from neuroprog.data.bedside_words import parse_number_or_words
 from neuroprog.data.clinical import CLINICAL_FIELDS, parser_of
 from neuroprog.data.fields import PREDICTOR_WORDS, is_missing, parse_predictor
-from neuroprog.data.observations import parse_number_or_words
 from neuroprog.data.text import same_name
 from neuroprog.importers.formats import SEPARATORS, Finder
 from neuroprog.importers.plan import GivenFile

@@ -91,7 +91,7 @@ def find_columns(
     if unused := [cell for at, cell in enumerate(header) if cell and at not in columns.values()]:
         warn_of_loss(
             f"{path}: leaving out the columns {listed(unused, len(unused))}; --predictor keeps "
-            "one, and so does a time at the end of its name, as in 'NSE 48h'"
+            "one, and so do hours at the end of its name, as in 'NSE 48h'"
         )
     return columns
 

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from neuroprog.data.bedside_words import parse_nse, parse_presence
 from neuroprog.data.clinical import FIRST_POOR_CPC, parse_outcome
 from neuroprog.data.fields import is_missing, parse_number, parse_truth
 from neuroprog.data.observations import KINDS, is_sedative
@@ -75,7 +76,7 @@ def judged_columns(
             drop(name, unclear, "that may be thousands, as the sheet has decimal commas")
         is_open_scale = name == "ROSC" or not standard_name(name)
         if is_open_scale:
-            if limits := _limits(columns[name]):
+            if limits := _limits(columns[name], parser_of(name)):
                 warn(
                     f"{about(name, {row: cells[row] for row in limits})}: taken as the limit itself"
                 )
@@ -126,9 +127,11 @@ def _ungrouped(text: str, decimal_marks: set[str]) -> str:
     return text.replace(grouped[1], "").replace(",", ".") if grouped else text
 
 
-def _limits(cells: Column) -> Column:
+def _limits(cells: Column, parse: Parser) -> Column:
     """Return the limit in each cell such as ">370", which lies beyond an assay's range."""
     found = {row: _BEYOND_A_LIMIT.fullmatch(text) for row, text in cells.items()}
+    if parse is parse_nse:  # which knows what a value below a limit can mean
+        found = {row: it for row, it in found.items() if cells[row][0] not in "<≤"}
     return {row: it[1] for row, it in found.items() if it and _number(it[1]) is not None}
 
 
@@ -164,6 +167,7 @@ def _other_coding(name: str, parse: Parser, columns: dict[str, Column]) -> str |
     """Say why a column's numbers do not mean what is documented, or return None if they do."""
     numbers = list(_numbers(columns[name]).values())
     seen = set(numbers)
+    is_graded = parse is parse_presence and numbers.count(2) > 1  # so 0 may be the best step
     if name == "Outcome":
         hint = "write Good or Poor, or 0 for Good and 1 for Poor, or call a column of CPCs CPC"
         has_words = len(numbers) < len(columns[name])
@@ -178,7 +182,7 @@ def _other_coding(name: str, parse: Parser, columns: dict[str, Column]) -> str |
         off_scale = numbers.count(0) + numbers.count(6)
         if seen == {0, 1} or off_scale >= max(2, OFF_SCALE_SHARE * len(numbers)):
             return "the column holds another scale than CPC 1 to 5"
-    elif parse in YES_NO_PARSERS and 2 in seen and 0 not in seen:
+    elif parse in YES_NO_PARSERS and 2 in seen and (0 not in seen or is_graded):
         return "its coding is not known (write yes or no, or 1 for yes and 0 for no)"
     return None
 

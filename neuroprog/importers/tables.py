@@ -223,6 +223,9 @@ def _cell_text(cell: Any, typed: Any) -> str:
         value = (value + timedelta(seconds=0.5)).replace(microsecond=0)
         timeless = f"{value:%X}" == "00:00:00" and "h" not in cell.number_format.lower()
         return str(value.date() if timeless else value)
+    if isinstance(value, timedelta):  # a duration, which Python would write with days
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value).strip()
     if value % 1 == 0 and re.fullmatch("0+", cell.number_format):  # an id shown as 0007

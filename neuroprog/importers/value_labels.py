@@ -4,8 +4,9 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 
+from neuroprog.data.bedside_words import parse_dose, parse_motor, parse_number_or_words
 from neuroprog.data.fields import parse_predictor
-from neuroprog.data.observations import KINDS, MOTOR, parse_number_or_words
+from neuroprog.data.observations import KINDS
 from neuroprog.importers.patient_update import standard_name
 
 _CODE, _LABEL = r"(?P<code>-?\d{1,4})(?:[.,]0+)?", r"(?P<label>[^\W\d_].*?)"
@@ -14,7 +15,7 @@ _LABEL_IN_BRACKETS = re.compile(rf"{_CODE}\s*[(\[]{_LABEL}[)\]]")
 _CODE_LAST = re.compile(rf"{_LABEL}\s*[(\[](?:CPC\s*)?{_CODE}[)\]]", re.IGNORECASE)
 # In a further predictor, this could be a number with its unit.
 _AFTER_A_SPACE = re.compile(rf"{_CODE}\s+(?P<label>[^\W\d_]\D*)")
-_WITHOUT_CODES = {kind.parse for name, kind in KINDS.items() if name != MOTOR}
+_WITHOUT_CODES = {kind.parse for kind in KINDS.values()}
 _CPC_PREFIX = re.compile(r"^CPC[\s:=_-]*(?=\d)", re.IGNORECASE)
 _CPC_WORDS = (
     r"good (cerebral|recovery|performance)",
@@ -35,7 +36,11 @@ def without_labels(
     """
     if name == "CPC":
         return {row: _cpc(text) for row, text in cells.items()}
+    if parse is parse_dose:  # in "0 - off" and "50 (bolus)", the number is the dose
+        return cells
     parts = {row: it for row, text in cells.items() if (it := _split(text, name))}
+    if parse is parse_motor:  # where a database counts the other way round, the words are right
+        return cells | {row: it[_is_readable(parse, it[1])] for row, it in parts.items()}
     parse = parse_predictor if parse is parse_number_or_words else parse
     words = {row: label for row, (_, label) in parts.items() if _is_readable(parse, label)}
     if standard_name(name) or parse in _WITHOUT_CODES or len(words) == len(parts):

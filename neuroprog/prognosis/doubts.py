@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from neuroprog.cleaning.screening import Screening, total
+from neuroprog.data.bedside_words import OBEYS
 from neuroprog.data.clinical import ADULT_YEARS
 from neuroprog.data.cohort import Patient
 from neuroprog.data.eeg import hour_in_name
 from neuroprog.data.hours import HOUR_S
-from neuroprog.data.observations import MOTOR, OBEYS, clock
+from neuroprog.data.observations import MOTOR, clock
 from neuroprog.data.text import same_name
 from neuroprog.encoding.evidence import Evidence
 from neuroprog.prognosis.member import Member

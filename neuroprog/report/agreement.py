@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from neuroprog import __version__
+from neuroprog.data.bedside_words import CLASS_NAMES
 from neuroprog.data.cohort import read_cohort
-from neuroprog.data.observations import CLASS_NAMES, READING
+from neuroprog.data.observations import READING
 from neuroprog.evaluation.agreement import Agreement, Pair, agreement_of, paired_readings
 from neuroprog.evaluation.summary import Score
 from neuroprog.qeeg.patterns import FeatureSettings

@@ -9,18 +9,12 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from neuroprog.data import observations as names
+from neuroprog.data.bedside_words import CLASS_NAMES
 from neuroprog.data.clinical import Clinical
 from neuroprog.data.cohort import Patient
 from neuroprog.data.fields import name_key
 from neuroprog.data.hours import HOUR_S
-from neuroprog.data.observations import (
-    CLASS_NAMES,
-    KINDS,
-    SEDATION,
-    TEMPERATURE,
-    Observation,
-    is_sedative,
-)
+from neuroprog.data.observations import KINDS, SEDATION, TEMPERATURE, Observation, is_sedative
 from neuroprog.guideline.confounders import COLD_BELOW_C, WASHOUT_H, Confounders, Span
 from neuroprog.guideline.readings import OurReadings
 from neuroprog.guideline.rule import CRITERIA, assess

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from numpy.random import Generator
 
 from neuroprog.data import observations as names
-from neuroprog.data.observations import OBEYS, Observation, settled
+from neuroprog.data.bedside_words import OBEYS
+from neuroprog.data.observations import Observation, settled
 from neuroprog.simulate.recovery import BURST_SUPPRESSION_BELOW, DISCONTINUOUS_BELOW, Recovery
 
 Entry = tuple[float, str, float | str]

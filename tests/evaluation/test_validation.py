@@ -12,8 +12,10 @@ from sklearn.metrics import brier_score_loss, recall_score, roc_auc_score
 
 import neuroprog
 from neuroprog import NeuroprogError
+from neuroprog.data.cohort import read_cohort
 from neuroprog.evaluation.added_value import added_value, held_out_folds
 from neuroprog.evaluation.intervals import bootstrap_weights
+from neuroprog.evaluation.selection import withdrawals
 from tests.cohorts import CLINICAL, write_eeg, write_patient
 from tests.evaluation.made import binormal
 
@@ -253,3 +255,12 @@ def test_the_page_names_the_model_beside_its_training_cohort(tmp_path):
     table = tables(tmp_path / "figures")["the-model-its-cohorts-and-this-one"]
     rows = {row[""]: (row["Trained on"], row["This cohort"]) for row in table}
     assert (rows["Patients"], rows["Age, years (mean)"]) == (("12", "10"), ("53", "51"))
+
+
+def test_a_reason_is_neurological_by_its_words(tmp_path):
+    neurological = ["WLST-N", "mort encéphalique", "Coma", "HIE", "hypoxic-ischaemic injury"]
+    others = ["sarcoma", "hypoxic respiratory failure", "cardiac, neuro intact", "not for neuro"]
+    for number, reason in enumerate([*neurological, *others, "no", "Not withdrawn"]):
+        write_patient(tmp_path, f"{number:04}", clinical=f"{CLINICAL}Withdrawal 99h: {reason}\n")
+    expected = dict.fromkeys(neurological, (1, True)) | dict.fromkeys(others, (1, False))
+    assert withdrawals(read_cohort(tmp_path)).reasons == expected

@@ -48,6 +48,7 @@ def assessed(tmp_path):
         ("n20", "N20 30h: unilaterally absent", NOT_MET),
         ("n20", "N20 30h: absent; N20 90h: present", NOT_MET),
         ("n20", "N20 30h: present; N20 90h: bilaterally absent", MET),
+        ("n20", "N20 30h: present; N20 30.1h: absent", NOT_MET),  # the other side
         ("n20", "N20: absent", UNTESTED),
         ("eeg", "EEG reading 24.1h: highly malignant", MET),
         ("eeg", "EEG reading 24h: highly malignant", UNTESTED),
@@ -143,6 +144,7 @@ def test_a_favourable_sign_makes_it_indeterminate(assessed, lines, is_favourable
         ("Propofol 0h: 200; Sedation 40h: no", None),
         ("Propofol 0h: 200; Fentanyl 0h: 50 µg/h; Propofol 40h: 0; Fentanyl 99h: 0", "under sed"),
         ("Sedation 70h: no; Propofol 70h: 20; Propofol 99h: 0", "under sedation"),
+        ("Rocuronium 79.5h: 50; Sedation 90h: no", "under sedation"),
         ("Noradrenaline 0h: 5", None),
         ("Temperature 5h: 34.9; Temperature 90h: 37", "below 35 °C"),
         ("Temperature 5h: 33; Temperature 79h: 35", None),

@@ -2,6 +2,7 @@
 
 from datetime import time
 
+import edfio
 import pytest
 
 from neuroprog import NeuroprogError, import_cohort, import_edf
@@ -81,3 +82,16 @@ def test_what_is_no_continuation_needs_overwrite(run, tmp_path, first_rosc, chan
     assert sorted(it for name, it in old.items() if name.endswith(".mat")) == sorted(
         it for name, it in new.items() if name.endswith(".mat")
     )
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_span_that_is_marked_bad_later_is_left_out(tmp_path, overwrite):
+    path = write_edf(tmp_path / "eeg" / "a.edf", against(sites=SITES), plus=True)
+    by_sheet(tmp_path, "data")
+    before = contents(tmp_path / "data")
+    edf = edfio.read_edf(path.read_bytes())
+    edf.add_annotations([edfio.EdfAnnotation(3, 5, "BAD_movement")])
+    edf.write(path)
+    by_sheet(tmp_path, "data", overwrite=overwrite)
+    by_sheet(tmp_path, "fresh")
+    assert before != contents(tmp_path / "data") == contents(tmp_path / "fresh")

@@ -8,6 +8,7 @@ import pytest
 from neuroprog import NeuroprogError, import_cohort
 from neuroprog.data.cohort import read_patient
 from tests.cohorts import contents
+from tests.importers.ward import write_edf
 
 SHEET = "Patient,ROSC time,Files,Age\n0001,2024-03-01 08:00,,53\n0002,2024-03-05 23:00,,71\n"
 HEADER = "Patient,Name,Value,Hours\n"
@@ -69,7 +70,20 @@ def test_a_workbook_is_searched_for_the_worksheet(imported, tmp_path):
         ("N20", "1 - Absent", ("N20", 0)),
         ("eeg reading", "Highly_Malignant", ("EEG reading", 2)),
         ("Temperature (°C)", "33.5 °C", ("Temperature", 33.5)),
-        ("Temperature (°F)", "92", ("Temperature (°F)", 92)),
+        ("Température (°F)", "91.4", ("Temperature", 33)),
+        ("Temp (bladder)", "36", ("Temperature", 36)),
+        ("GCS motor", "6-->(M6) obeys commands", ("Motor score", 6)),
+        *(("Motor score", it, ("Motor score", 5)) for it in ("localises", "5/6", "4-5", "E1VTM5")),
+        *(("N20", it, ("N20", 1)) for it in ("présent", "+/+", "absent left; present right")),
+        ("Motor score", "1 - Obeys commands", ("Motor score", 6)),
+        ("Reversed gradient", "abundant", ("Reversed gradient", "abundant")),
+        ("Normal MRI", "normal", ("Normal MRI", 1)),
+        ("NSE", "<17", ("NSE", 16.99)),
+        ("NSE (pg/mL)", "9000", ("NSE (pg/mL)", 9000)),
+        ("Sedation", "propofol", ("Sedation", 1)),
+        *(("Fentanyl", it, ("Fentanyl", 200)) for it in ("200 µg / h", "100-200", "200 (bolus)")),
+        ("Fentanyl", '"1,200"', ("Fentanyl", 1)),
+        ("Fentanyl", "paused", ("Fentanyl", 0)),
         ("NSE", ">370", ("NSE", 370)),
         ("Sedation", "stopped", ("Sedation", 0)),
         ("Propofol (mg/kg/h)", "99", ("Propofol", 99)),
@@ -102,7 +116,12 @@ def test_values_are_numbers_or_words(imported, name, text, expected):
         ("0001,Motor score,7,72,", "from 1 to 6"),
         ("0001,N20,1 - not evaluable,48,", "present or absent"),
         ("0001,EEG reading,2,48,", "benign"),
-        ("0001,Temperature,91.4,5,", "between"),
+        ("0001,Temperature,99,5,", "between"),
+        ("0001,NSE,<100,48,", "between"),
+        ("0001,N20,Unchecked,48,", "present or absent"),
+        ("0001,N20,not present left,48,", "present or absent"),
+        ("0001,Motor score,does not obey,72,", "from 1 to 6"),
+        ("0001,Propofol,-9,5,", "yes or no"),
         ("0001,,70,48,", "no Name"),
         ("0001,CPC,1,48,", "belongs in the sheet"),
         ("0001,Surname,Mustermann,0,", "identifiers"),
@@ -133,8 +152,9 @@ def test_of_two_values_at_one_time_the_one_against_poor_counts(imported, caplog)
     ("heading", "expected"),
     [
         *((it, [(48, "NSE", 20)]) for it in ("NSE 48h", "nse_48_H", "NSE48h", "NSE (48 hours)")),
-        *((it, [(48, "NSE", 20)]) for it in ("NSE at 48 hrs (µg/L)", "NSE 24-48h", "NSE 2d")),
+        *((it, [(48, "NSE", 20)]) for it in ("NSE at 48 hrs (µg/L)", "NSE 2d")),
         ("S100B 1.5h", [(1.5, "S100B", 20)]),
+        ("N20 24-72h", [(72, "N20 24", 20)]),
         ("S100-24h", [(24, "S100", 20)]),
         *((it, []) for it in ("NSE", "NSE day 2", "CPC 72h", "mRS 90d", "Date of NSE 48h")),
     ],
@@ -150,8 +170,11 @@ def test_columns_and_a_table_join_and_a_corrected_column_needs_overwrite(importe
     assert first == [*lactate, (72, "N20", 0)]
     with pytest.raises(AssertionError, match="overwrite"):
         imported(table, sheet.format("present"))
-    assert imported(table, sheet.format(""), overwrite=True) == lactate
-    imported(table, sheet.format(""), data="fresh")
+    with pytest.raises(AssertionError, match="now empty"):
+        imported(table, sheet.format(""))
+    renamed = sheet.format("").replace("15h", "16h")
+    assert imported(table, renamed, overwrite=True) == [lactate[0], (16, "Lactate", 2)]
+    imported(table, renamed, data="fresh")
     assert contents(tmp_path / "data") == contents(tmp_path / "fresh")
 
 
@@ -187,3 +210,31 @@ def test_a_further_column_keeps_its_words_if_it_is_mostly_words(imported, tmp_pa
     for _ in range(2):
         imported(sheet="Patient,ROSC time,Files,Cause,NSE\n" + rows, predictors=["Cause", "NSE"])
         assert read_patient(tmp_path / "data", "0002").clinical.words == (("Cause", "drowning"),)
+
+
+def test_a_unit_and_a_side_are_heeded(imported, caplog):
+    rows = [
+        "NSE,70,24,ng/mL,",
+        "NSE,9000,48,pg/mL,",
+        "Temperature,95,5,degF,",
+        "N20,absent,30,,left",
+        "N20,absent,60,,left",
+        "N20,absent,60,,R",
+        "Propofol,200,-0.1,mg/h,",
+    ]
+    table = "Patient,Name,Value,Hours,Unit,Side\n" + "".join(f"0001,{row}\n" for row in rows)
+    expected = [(0, "Propofol", 200), (5, "Temperature", 35), (24, "NSE", 70), (60, "N20", 0)]
+    assert imported(table) == expected
+    assert "'9000 pg/mL' in row 3" in caplog.text
+    assert "row 5: N20 is absent on the left" in caplog.text
+
+
+def test_a_corrected_time_of_rosc_needs_the_table_again(imported, tmp_path):
+    write_edf(tmp_path / "a.edf")
+    sheet = "Patient,ROSC time,Files\n0001,2024-03-01 {},a.edf\n"
+    table = "Patient,Name,Value,Time\n0001,Motor score,2,2024-03-04 08:00\n"
+    imported(table, sheet.format("08:00"))
+    assert imported(sheet=sheet.format("08:00"), overwrite=True) == [(72, "Motor score", 2)]
+    with pytest.raises(AssertionError, match="give --observations too"):
+        imported(sheet=sheet.format("09:00"), overwrite=True)
+    assert imported(table, sheet.format("09:00"), overwrite=True) == [(71, "Motor score", 2)]

@@ -12,9 +12,9 @@ from neuroprog.data.characteristics import CHARACTERISTICS, means_of
 from neuroprog.data.clinical import outcome_name
 from neuroprog.data.cohort import Patient, hospital_names
 from neuroprog.data.hours import HORIZONS, LAST_HORIZON
-from neuroprog.data.observations import KINDS, NO_YES, without_time
+from neuroprog.data.observations import KINDS, NO_YES, WITHDRAWAL, is_state, without_time
 from neuroprog.evaluation.predictions import Predictions, Study, Survey, survey
-from neuroprog.evaluation.values import Column, is_state, own_names
+from neuroprog.evaluation.values import Column, own_names
 from neuroprog.report.cohort.exhibits import Cell, Grid, Section
 from neuroprog.report.cohort.scores import Recipes
 from neuroprog.runtime.arrays import Floats, Mask
@@ -116,6 +116,11 @@ def _columns(patients: Sequence[Patient]) -> list[Column]:
     names = (f"{it} {LAST_HORIZON}h" if is_state(it) else it for it in own_names(patients))
     own = [Column.of(name, patients) for name in names]
     own = [it if it.known else Column.of(without_time(it.name), patients) for it in own]
+    # A withdrawal is recorded only if there was one.
+    own = [
+        replace(it, values=[v or "none" for v in it.values]) if it.name == WITHDRAWAL else it
+        for it in own
+    ]
     common = sorted(own, key=lambda column: -len(column.known))[:MOST_OWN_VALUES]
     return [*usual, *(column for column in own if any(column is each for each in common))]
 

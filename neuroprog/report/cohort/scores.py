@@ -26,11 +26,7 @@ from neuroprog.evaluation.summary import (
     verdict_grids,
 )
 from neuroprog.evaluation.usefulness import (
-    FALSE_GOOD,
-    FALSE_POOR,
-    GOOD_FOUND,
-    POOR_FOUND,
-    never_given,
+    cannot_say,
     stated_limits,
 )
 from neuroprog.prognosis.verdict import VERDICTS
@@ -42,7 +38,6 @@ from neuroprog.runtime.drawing import Pen, pen
 HEADLINE = (CHALLENGE, AUROC, TEXTBOOK_SENSITIVITY, SENSITIVITY, FALSE_POSITIVE_RATE)
 CLINICAL = (AUROC, TEXTBOOK_SENSITIVITY, BRIER, INTERCEPT, SLOPE)
 PLOTTED = (CHALLENGE, AUROC, SENSITIVITY, FALSE_POSITIVE_RATE)
-SCORES_OF = {"poor": (FALSE_POOR, POOR_FOUND), "good": (FALSE_GOOD, GOOD_FOUND)}
 UNNAMED = "Outputs"  # stands for the recipe's name where only output files are known
 
 Recipes = dict[str, list[Predictions]]  # by recipe name: its predictions, in order of horizon
@@ -135,14 +130,6 @@ def _curves(results: list[Predictions]) -> Figures:
     series = [(result, pen(len(results) - 1 - index)) for index, result in enumerate(results)]
     pens = {horizon_name(result.horizon): style for result, style in series}
     return Figures([*roc_panels(series), calibration_panel(*series[-1])], pens, ON_CURVES)
-
-
-def cannot_say(result: Predictions) -> dict[str, str]:
-    """Return the words that replace the scores of a verdict which the model never gives.
-
-    Such a model has not earned its error rate of 0.
-    """
-    return {name: f"cannot say {it}" for it in never_given(result) for name in SCORES_OF[it]}
 
 
 def _scores_of(scores: Sequence[Score], results: list[Predictions]) -> list[Score]:

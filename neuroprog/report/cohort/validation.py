@@ -17,9 +17,8 @@ from neuroprog.evaluation.scores import (
 )
 from neuroprog.evaluation.selection import withdrawals
 from neuroprog.evaluation.summary import Evaluation, Score, horizon_name, summarise
-from neuroprog.evaluation.usefulness import FALSE_GOOD, FALSE_POOR, POOR_FOUND
+from neuroprog.evaluation.usefulness import FALSE_GOOD, FALSE_POOR, POOR_FOUND, cannot_say
 from neuroprog.report.cohort.exhibits import Cell, Grid, Section
-from neuroprog.report.cohort.scores import cannot_say
 from neuroprog.runtime.messages import counted
 
 MAIN = (
@@ -38,7 +37,7 @@ ON_COMPARATORS = (
     "Each comparison is on the patients who have both, so the model's scores can differ from those "
     "above. Differences are the model's score minus the comparator's, paired by patient, and one "
     "whose 95 % interval holds 0 is not clear. A test's call of poor stands beside the model's "
-    "verdict poor, or beside its label where there are no verdicts."
+    "verdict poor, or beside its label if it cannot give that verdict."
 )
 ON_ADDED_VALUE = (
     "“Together” is a logistic regression on the model's log odds and the comparator's ranks, and "
@@ -57,19 +56,14 @@ ON_PROPHECY = (
 
 def comparator_sections(last: Predictions, scores: Sequence[Score]) -> Iterator[Section]:
     parts: list[Grid | str] = []
-    cannot = {f"{name}: the model": text for name, text in cannot_say(last).items()}
-    cannot |= {f"{name}: difference": "" for name in cannot_say(last)}
     for name, direction in last.study.comparators.items() if last.study else ():
         scored, added = added_value.comparator_grids(scores, name)
-        cells = {(row, at): cannot.get(row, score) for (row, at), score in scored.items()}
-        none = f"No patient has {name} by any horizon."
-        parts.append(Grid.of(f"Against {name}", "Score", cells, direction) if cells else none)
-        few = f"Too few patients have {name} and each outcome for its added value."
-        parts += (
-            [Grid.of(f"Added value beside {name}", "AUROC", added) if added else few]
-            if cells
-            else []
-        )
+        if not scored:
+            parts.append(f"No patient has {name} by any of the horizons. {direction}")
+            continue
+        parts.append(Grid.of(f"Against {name}", "Score", scored, direction))
+        too_few = f"Too few patients of one outcome are left for the added value beside {name}."
+        parts.append(Grid.of(f"Added value beside {name}", "AUROC", added) if added else too_few)
     if parts:
         yield Section("Comparators", [ON_COMPARATORS, *parts, ON_ADDED_VALUE])
 
