@@ -1,5 +1,7 @@
 """The `neuroprog` command. Each subcommand is a few lines over a function of the public API."""
 
+import atexit
+import gc
 import sys
 from collections import Counter
 from collections.abc import Callable
@@ -377,6 +379,9 @@ def report(
     ] = False,
 ) -> None:
     """Write an HTML report of a model's prognosis for one patient."""
+    # With a warm cache, much of the time would go into searching the libraries for garbage.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     neuroprog.write_patient_report(model, data, patient, page, explain=explain)
 
 
