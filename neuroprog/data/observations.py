@@ -65,7 +65,7 @@ def clock(hours: float) -> str:
 
 
 class Kind(NamedTuple):
-    """How the value of a name that we understand is read and shown."""
+    """How one of the standard observations, such as NSE, is parsed, ranked and shown."""
 
     parse: Callable[[str], float | str]
     worse: int = 1  # 1 if a higher value speaks for a Poor outcome, and -1 if a lower one does
@@ -107,9 +107,14 @@ def is_sedative(name: str) -> bool:
     return bool(forms.SEDATIVE.search(name))
 
 
+def tells_sedation(name: str) -> bool:
+    """Whether an entry of this name says if the patient is sedated, as a yes, a no or a dose."""
+    return name == SEDATION or is_sedative(name)
+
+
 def is_state(name: str) -> bool:
     """Whether a value lasts until its next entry, so that it has one at any hour."""
-    return name in {SEDATION, TEMPERATURE} or is_sedative(name)
+    return name == TEMPERATURE or tells_sedation(name)
 
 
 @lru_cache(maxsize=1024)
@@ -186,7 +191,7 @@ def settled(observations: Iterable[Observation]) -> tuple[tuple[Observation, ...
         hours, name, _ = alike[0]
         if len(alike) > 1:
             values = " and ".join(sorted(quoted(each.text) for each in alike))
-            if name == SEDATION or is_sedative(name):
+            if tells_sedation(name):
                 alike = [max(alike)]
             elif name in KINDS and name != WITHDRAWAL:
                 alike = [min(alike) if KINDS[name].worse > 0 else max(alike)]

@@ -103,7 +103,10 @@ def _of_outputs(folder: Path, study: Study) -> Comparator:
 
 
 def _answers(name: str, patients: list[Patient], ranks: Floats, calls: Mask | None) -> Predictions:
-    """Return a test's results as predictions. Its `calls` of poor are both label and verdict."""
+    """Return a clinical test's values as `Predictions`, so that they are scored like a model's.
+
+    `ranks` rise towards Poor, and NaN leaves a patient out. `calls` marks whom the test calls poor.
+    """
     label = np.zeros(len(patients), bool) if calls is None else calls
     verdict = None if calls is None else np.where(calls, "poor", "uncertain")
     blank = Predictions.of(patients, [NO_OUTPUT] * len(patients), name)

@@ -17,10 +17,10 @@ IsBad = Callable[[float], bool]
 
 
 class Chart:
-    """What is known of a patient at a horizon. All times are hours from ROSC."""
+    """A patient's observations, and our readings of their EEG. Times are hours from ROSC."""
 
-    def __init__(self, clinical: Clinical, ours: OurReadings, horizon: float) -> None:
-        self._clinical, self._ours, self._horizon = clinical.at(horizon), ours, horizon
+    def __init__(self, clinical: Clinical, ours: OurReadings) -> None:
+        self._clinical, self._ours = clinical, ours
         self._confounders = Confounders(self._clinical)
         self._set_aside: dict[str, str] = {}  # by name: the latest finding, and why
         self._earliest_bad = math.inf  # of the findings that count and could be confounded
@@ -49,7 +49,7 @@ class Chart:
 
     def our_latest(self, first: float, last: float = math.inf, *, sound: bool) -> Reading | None:
         """Return our latest reading that is not set aside, and with `sound` not in doubt either."""
-        found = self._ours.backwards(first, min(last, self._horizon))
+        found = self._ours.backwards(first, last)
         found = (each for each in found if not (sound and each.doubts))
         return next((it for it in found if self._counts(it, it.value == HIGHLY_MALIGNANT)), None)
 

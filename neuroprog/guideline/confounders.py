@@ -4,7 +4,7 @@ import math
 from itertools import groupby
 
 from neuroprog.data.clinical import Clinical
-from neuroprog.data.observations import SEDATION, TEMPERATURE, Observation, clock, is_sedative
+from neuroprog.data.observations import SEDATION, TEMPERATURE, Observation, clock, tells_sedation
 
 WASHOUT_H = 12  # after the end of sedation
 COLD_BELOW_C = 35
@@ -16,7 +16,7 @@ class Confounders:
     """A patient's spans of sedation and of cold. A state lasts until its next entry."""
 
     def __init__(self, clinical: Clinical) -> None:
-        drugs = [it for it in clinical.observations if it.name == SEDATION or is_sedative(it.name)]
+        drugs = [it for it in clinical.observations if tells_sedation(it.name)]
         temperatures = clinical.series(TEMPERATURE)
         states = _sedation_over_time(drugs)
         self.sedated, self.is_sedated = _spans(states), states[-1][1] if states else None

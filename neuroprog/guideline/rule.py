@@ -44,9 +44,9 @@ class Assessment(NamedTuple):
     confounders: list[str]
 
 
-def assess(patient: Patient, ours: OurReadings, horizon: float = math.inf) -> Assessment:
-    """Apply the rule to what is known `horizon` hours after ROSC."""
-    chart = Chart(patient.clinical, ours, horizon)
+def assess(patient: Patient, ours: OurReadings) -> Assessment:
+    """Apply the rule to all that is known of the patient."""
+    chart = Chart(patient.clinical, ours)
     motor = chart.latest(names.MOTOR, 72, is_bad=lambda score: score < OBEYS)
     criteria = {
         "reflexes": _reflexes(chart),

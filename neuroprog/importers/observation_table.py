@@ -15,7 +15,6 @@ from neuroprog.data.observations import (
     KINDS,
     NSE,
     SAME_EXAMINATION_H,
-    SEDATION,
     TEMPERATURE,
     TWO_SIDED,
     Observation,
@@ -23,6 +22,7 @@ from neuroprog.data.observations import (
     plain_name,
     settled,
     split_time,
+    tells_sedation,
     value_parser,
     with_time,
     without_time,
@@ -231,7 +231,7 @@ def _hours(row: dict[str, str], name: str, rosc: datetime | None, order: Order |
         raise ValueError(f"{quoted(text)} and the time of ROSC must both have a zone, or neither")
     else:
         hours = seconds_between(rosc, moment) / HOUR_S
-    if -BEFORE_ROSC_H <= hours < 0 and (name == SEDATION or is_sedative(name)):
+    if -BEFORE_ROSC_H <= hours < 0 and tells_sedation(name):
         return 0
     if not 0 <= hours <= limits.MAX_START_HOURS:
         raise ValueError(f"{quoted(text)} is not within {limits.MAX_START_HOURS:,} h after ROSC")

@@ -43,7 +43,7 @@ class PlacedFile:
         return self.recording.rate(self.montage.columns)
 
     def problems(self) -> list[Problem]:
-        """Return its warnings as one problem, a loss if it is damaged, incomplete or distorted."""
+        """Return the file's warnings as one problem. Damage or distortion makes it a loss."""
         distortions = self.recording.distortions(self.montage.columns)
         is_loss = bool(self.recording.causes or self.montage.causes or distortions)
         causes = [*self.causes, *distortions]

@@ -131,7 +131,7 @@ class Learned:
         return np.asarray(expit(self.blend(self.to_blend(self.scores))))
 
     def to_blend(self, scores: Sequence[MemberScores], *, hourly: bool = False) -> Floats:
-        """Return `blend_inputs` of these scores as this blend takes them, by horizon or by hour."""
+        """Return the calibrated log odds that the blend averages, by horizon or by hour."""
         clinical = self.clinical.hourly if hourly else self.clinical.out_of_fold
         scores = [each.hourly() for each in scores] if hourly else scores
         with_fallback = len(self.blend.weights) > len(self.members)

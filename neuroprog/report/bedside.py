@@ -14,7 +14,13 @@ from neuroprog.data.clinical import Clinical
 from neuroprog.data.cohort import Patient
 from neuroprog.data.fields import name_key
 from neuroprog.data.hours import HOUR_S
-from neuroprog.data.observations import KINDS, SEDATION, TEMPERATURE, Observation, is_sedative
+from neuroprog.data.observations import (
+    KINDS,
+    TEMPERATURE,
+    Observation,
+    is_sedative,
+    tells_sedation,
+)
 from neuroprog.guideline.confounders import COLD_BELOW_C, WASHOUT_H, Confounders, Span
 from neuroprog.guideline.readings import OurReadings
 from neuroprog.guideline.rule import CRITERIA, assess
@@ -63,14 +69,14 @@ def shown_observations(patient: Patient, review: Review) -> dict[str, object]:
 
 
 def _timelines(clinical: Clinical, axis: TimeAxis) -> list[str]:
-    """Draw on the EEG's axis, or from ROSC on if that spans only minutes."""
+    """Return the observations' figures, on the EEG's axis or, if it is short, on one from ROSC."""
     if axis.is_short:
         axis = TimeAxis(
             0, max(last_drawn_hour(clinical), math.ceil(axis.end / HOUR_S), 12) * HOUR_S
         )
     confounders, end = Confounders(clinical), axis.end / HOUR_S
     panels: list[Panel] = []
-    if any(each.name == SEDATION or is_sedative(each.name) for each in clinical.observations):
+    if any(tells_sedation(each.name) for each in clinical.observations):
         panels.append((partial(_sedation, spans=confounders.sedated, end=end), 0.25))
     if temperatures := clinical.series(TEMPERATURE):
         panels.append((partial(_temperature, entries=temperatures, end=end), 0.7))

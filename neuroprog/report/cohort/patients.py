@@ -109,7 +109,7 @@ def _groups(patients: Sequence[Patient]) -> dict[str, Mask]:
 
 
 def _columns(patients: Sequence[Patient]) -> list[Column]:
-    """Return the usual values, and then those of the ward's own that the most patients have."""
+    """Return the characteristics to list: the standard ones, and the ward's most common own."""
     usual = [
         Column(name, [get(it.clinical) for it in patients]) for name, get, _ in CHARACTERISTICS
     ]
